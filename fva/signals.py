@@ -1,0 +1,162 @@
+"""A signal is a value, or invalid with a reason and an origin."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import Any, NoReturn, TypeAlias
+
+
+class Reason(StrEnum):
+    NEVER_RECEIVED = "never received"
+    TIMED_OUT = "timed out"
+    NOT_PROVIDED = "not provided"
+    NOT_MAPPED = "not mapped"
+    OUT_OF_RANGE = "out of range"
+    SPARE = "spare value"
+    DISCREPANCY = "discrepancy"
+    DISCONNECTED = "disconnected"
+    REJECTED = "rejected"
+    FAILED = "failed"
+    UNKNOWN = "unknown"
+    STOPPING = "gateway stopping"
+
+
+@dataclass(frozen=True, slots=True)
+class Invalid:
+    """Stands in for a value that is not known. `origin` names the signal, packet or rule where that began."""
+
+    reason: Reason
+    origin: str = ""
+    detail: str = ""
+
+    def __bool__(self) -> NoReturn:
+        # `if value:` would let unknown pass for true or for false.
+        raise TypeError(f"an invalid value is neither true nor false: {self}")
+
+    def __str__(self) -> str:
+        return (
+            f"{self.reason}{f' at {self.origin}' if self.origin else ''}{f': {self.detail}' if self.detail else ''}"
+        )
+
+
+Known: TypeAlias = bool | int | float | str
+Value: TypeAlias = Known | Invalid
+
+UNMAPPED = Invalid(Reason.NOT_MAPPED)
+LARGEST = 1e30  # no quantity on a train comes near; the bound also keeps integer arithmetic quick
+
+
+class Kind(StrEnum):
+    BOOLEAN = "boolean"
+    NUMBER = "number"
+    ENUM = "enumeration"
+    TEXT = "text"
+
+
+class Direction(StrEnum):
+    IN = "in"
+    OUT = "out"
+    INTERNAL = "internal"
+
+
+@dataclass(frozen=True, slots=True)
+class Signal:
+    """What a name stands for. An output without `safe` hands invalidity on, as a validity bit does."""
+
+    name: str
+    kind: Kind
+    direction: Direction = Direction.IN
+    unit: str = ""
+    values: tuple[Known, ...] = ()
+    minimum: float | None = None
+    maximum: float | None = None
+    step: float | None = None
+    offset: float = 0
+    safe: Known | None = None
+    hold: bool = False  # keep the last valid value; `safe` is then the first one
+    delay_ms: float = 0  # the longest that a change takes between the wire and the rules
+    personal: bool = False
+    description: str = ""
+    clause: str = ""
+    wire: str = ""  # the name of the same function on the hard-wired interface (SUBSET-119 2.2.1)
+    raw: bool = False
+    accepts: Callable[[Any], bool] | None = field(default=None, compare=False)
+
+    def conform(self, value: Value) -> Value:
+        """The value as this signal carries it: rounded to a step, and invalid if it does not fit."""
+        if isinstance(value, Invalid):
+            return value
+        if self.kind is Kind.BOOLEAN:
+            fitted: Known | None = value if isinstance(value, bool) else None
+        elif isinstance(value, bool):
+            fitted = None
+        elif self.kind is Kind.NUMBER:
+            fitted = None if isinstance(value, str) else self._number(value)
+        elif self.kind is Kind.ENUM:
+            fitted = value if value in self.values else None
+        else:
+            fitted = self._text(value)
+        if fitted is None or (self.accepts and not self.accepts(fitted)):
+            return Invalid(Reason.OUT_OF_RANGE, self.name, f"takes {self.domain}")
+        return fitted
+
+    def _number(self, value: float) -> float | None:
+        if not -LARGEST < value < LARGEST:
+            return None
+        if self.step:
+            value = scaled(nearest((value - self.offset) / self.step), self.step, self.offset)
+        if self.values:
+            return value if value in self.values else None
+        below = self.minimum is not None and value < self.minimum
+        above = self.maximum is not None and value > self.maximum
+        return None if below or above else value
+
+    def _text(self, value: float | str) -> str | None:
+        if not isinstance(value, str):
+            if not 0 <= value < LARGEST or value != int(value):
+                return None
+            value = str(int(value))
+        return value
+
+    @property
+    def domain(self) -> str:
+        """The values that the signal takes, for people."""
+        if self.values:
+            return ", ".join(map(show, self.values))
+        if self.kind is Kind.BOOLEAN:
+            return "true or false"
+        if self.kind is Kind.TEXT:
+            return self.unit or "text"
+        if self.minimum is None or self.maximum is None:
+            return "a number"
+        steps = f" in steps of {show(self.step)}" if self.step and self.step != 1 else ""
+        return f"{show(self.minimum)} to {show(self.maximum)}{steps}"
+
+    def mirrored(self) -> Signal:
+        """The same signal as the device at the other end sees it."""
+        direction = Direction.IN if self.direction is Direction.OUT else Direction.OUT
+        return replace(self, direction=direction, safe=None, hold=False)
+
+
+def nearest(value: float) -> int:
+    """Rounds halves away from zero, also where binary fractions put them a hair below."""
+    whole = math.floor(abs(value) + 0.500000001)
+    return whole if value >= 0 else -whole
+
+
+def scaled(code: float, scale: float, offset: float = 0) -> float:
+    """`code * scale + offset` without the binary noise that would turn 0.3 into 0.30000000000000004."""
+    value = code * scale + offset
+    return value if isinstance(value, int) else round(value, 10)
+
+
+def show(value: Value) -> str:
+    """A value as a vehicle file would spell it."""
+    if isinstance(value, Invalid):
+        return f"invalid ({value})"
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    return f"{value:.10g}" if isinstance(value, float) else repr(value)

@@ -1,0 +1,1 @@
+"""Bytes on the wire: packet layouts and their codec, the TRDP header, SDTv2."""

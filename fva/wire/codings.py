@@ -1,0 +1,254 @@
+"""Codings turn the raw codes of one or more fields into a plain-named signal, and back.
+
+A coding sees bit n of a field as 2^n; the codec deals with the order on the wire.
+"""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from fva.signals import Invalid, Kind, Known, Reason, Signal, Value, nearest, scaled
+from fva.wire.layout import Field
+
+Codes = tuple[int, ...]
+SPARE = Invalid(Reason.SPARE)
+NOT_PROVIDED = Invalid(Reason.NOT_PROVIDED)
+
+
+@dataclass(frozen=True)
+class Coding(ABC):
+    name: str
+    fields: tuple[str, ...]
+    _: KW_ONLY
+    clause: str = ""
+    about: str = ""
+    unit: str = ""
+    wire: str = ""
+    mask: int = -1  # the bits of each field that belong to this signal
+    unknown: int | None = None  # the code that stands for "no value"
+    restrictive: Known | None = None  # sent in place of an invalid value if there is no such code
+    when_not_provided: Known | None = None  # what a clear validity bit means, if it means something
+    shares_validity: bool = False  # being invalid leaves the validity bit to the field's other signals
+    ignored_when: tuple[Mapping[str, int], ...] = ()  # states of other fields that make this one meaningless
+
+    @abstractmethod
+    def decode(self, codes: Codes) -> Value: ...
+
+    @abstractmethod
+    def encode(self, value: Any) -> Codes:
+        """The codes of a value that `signal` accepts."""
+
+    @abstractmethod
+    def _domain(self, field: Field) -> dict[str, Any]: ...
+
+    def decode_partly(self, codes: tuple[int | Invalid, ...]) -> Value:
+        """The value when at least one field is invalid."""
+        invalid = next(code for code in codes if isinstance(code, Invalid))
+        if self.when_not_provided is not None and invalid.reason is Reason.NOT_PROVIDED:
+            return self.when_not_provided
+        return invalid
+
+    def signal(self, name: str, field: Field) -> Signal:
+        described = {"unit": self.unit, "description": self.about, "clause": self.clause, "wire": self.wire}
+        return Signal(name, **described | self._domain(field), personal=field.personal)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Choice(Coding):
+    """A table of values and their codes. Any other code is spare, or for several fields a discrepancy."""
+
+    table: Mapping[Any, Codes]
+
+    def decode(self, codes: Codes) -> Value:
+        for value, expected in self.table.items():
+            if codes == expected:
+                return value  # type: ignore[no-any-return]
+        is_pair = len(codes) > 1 or self.shares_validity
+        return Invalid(Reason.DISCREPANCY) if is_pair else SPARE
+
+    def encode(self, value: Any) -> Codes:
+        return self.table[value]
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        first = next(iter(self.table))
+        if isinstance(first, bool):
+            return {"kind": Kind.BOOLEAN}
+        return {"kind": Kind.ENUM if isinstance(first, str) else Kind.NUMBER, "values": tuple(self.table)}
+
+
+def flag(name: str, field: str, true: int = 1, **options: Any) -> Choice:
+    return Choice(name, (field,), {True: (true,), False: (1 - true,)}, **options)
+
+
+def bit_flag(name: str, field: str, bit: int, **options: Any) -> Choice:
+    return Choice(name, (field,), {True: (1 << bit,), False: (0,)}, mask=1 << bit, **options)
+
+
+def antivalent(name: str, field: str, **options: Any) -> Choice:
+    return Choice(name, (field, f"{field}_Not"), {True: (1, 0), False: (0, 1)}, **options)
+
+
+def numbered(name: str, field: str, values: Mapping[int, Known] | list[Any], **options: Any) -> Choice:
+    """Values in the order of their codes, or by code."""
+    by_code = values if isinstance(values, Mapping) else dict(enumerate(values))
+    return Choice(name, (field,), {value: (code,) for code, value in by_code.items()}, **options)
+
+
+@dataclass(frozen=True)
+class OptionalPair(Choice):
+    """A signal with an inverse that the sender may leave out (SUBSET-119 5.7.1.2.2)."""
+
+    def decode_partly(self, codes: tuple[int | Invalid, ...]) -> Value:
+        plain, inverse = codes
+        if isinstance(plain, int) and isinstance(inverse, Invalid) and inverse.reason is Reason.NOT_PROVIDED:
+            return plain != 0
+        return super().decode_partly(codes)
+
+
+@dataclass(frozen=True)
+class Quantity(Coding):
+    """`code * scale + offset`, for the codes from `low` to `high` (by default, those of the field)."""
+
+    scale: float = 1
+    offset: float = 0
+    low: int | None = None
+    high: int | None = None
+
+    def decode(self, codes: Codes) -> Value:
+        code = codes[0]
+        if (self.low is not None and code < self.low) or (self.high is not None and code > self.high):
+            return Invalid(Reason.OUT_OF_RANGE)
+        return scaled(code, self.scale, self.offset)
+
+    def encode(self, value: Any) -> Codes:
+        return (nearest((value - self.offset) / self.scale),)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        low = field.lowest if self.low is None else self.low
+        high = max((field.highest, *field.also)) if self.high is None else self.high
+        # A valid value must never be sent as the code for "no value".
+        ends = (low + (low == self.unknown), high - (high == self.unknown))
+        least, most = sorted(scaled(code, self.scale, self.offset) for code in ends)
+        grid = {"step": abs(self.scale), "offset": self.offset}
+        return {"kind": Kind.NUMBER, "minimum": least, "maximum": most, **grid}
+
+
+def quantity(name: str, field: str, unit: str = "", scale: float = 1, **options: Any) -> Quantity:
+    return Quantity(name, (field,), scale, unit=unit, **options)
+
+
+@dataclass(frozen=True)
+class Magnitude(Quantity):
+    """A signed quantity without its sign."""
+
+    def decode(self, codes: Codes) -> Value:
+        return scaled(abs(codes[0]), self.scale)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return super()._domain(field) | {"minimum": 0}
+
+
+@dataclass(frozen=True)
+class EntryMask(Coding):
+    """One bit for each of the entries 1 to 31 of a list. Bit 0 is spare (SUBSET-119 Table 5-47)."""
+
+    def decode(self, codes: Codes) -> Value:
+        return SPARE if codes[0] & 1 else codes[0]
+
+    def encode(self, value: Any) -> Codes:
+        return (int(value),)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return {"kind": Kind.NUMBER, "minimum": 0, "maximum": 0xFFFFFFFE, "step": 1, "accepts": _is_even}
+
+
+def _is_even(mask: int) -> bool:
+    return mask % 2 == 0
+
+
+@dataclass(frozen=True)
+class Acceleration(Coding):
+    """Sign and magnitude in 11 bits, in steps of 0.003 m/s² (OCORA addendum, Table 1)."""
+
+    def decode(self, codes: Codes) -> Value:
+        negative, magnitude = divmod(codes[0], 0x400)
+        if magnitude > 1000 or (negative and not magnitude):
+            return SPARE
+        return scaled(-magnitude if negative else magnitude, 0.003)
+
+    def encode(self, value: Any) -> Codes:
+        steps = nearest(value / 0.003)
+        return (steps if steps >= 0 else 0x400 - steps,)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return {"kind": Kind.NUMBER, "minimum": -3, "maximum": 3, "step": 0.003}
+
+
+@dataclass(frozen=True)
+class TrainNumber(Coding):
+    """Up to eight BCD digits from the left, filled with F (SUBSET-119 Table 5-49). Text keeps leading zeros."""
+
+    def decode(self, codes: Codes) -> Value:
+        digits = f"{codes[0]:08x}".rstrip("f")
+        return digits if digits.isdigit() else SPARE
+
+    def encode(self, value: Any) -> Codes:
+        return (int(value.ljust(8, "f"), 16),)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return _text("1 to 8 digits", "[0-9]{1,8}")
+
+
+@dataclass(frozen=True)
+class Latin1(Coding):
+    """ISO 8859-1 characters from the left, filled with zeros, over fields of `size` bytes each."""
+
+    size: int
+    pattern: str
+
+    def decode(self, codes: Codes) -> Value:
+        text = b"".join(code.to_bytes(self.size) for code in codes).rstrip(b"\0").decode("latin-1")
+        if text == "?" * self.size * len(codes):
+            return NOT_PROVIDED
+        return text if re.fullmatch(self.pattern, text) else SPARE
+
+    def encode(self, value: Any) -> Codes:
+        data = value.encode("latin-1").ljust(self.size * len(self.fields), b"\0")
+        return tuple(int.from_bytes(data[at : at + self.size]) for at in range(0, len(data), self.size))
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return _text(self.unit, self.pattern)
+
+
+@dataclass(frozen=True)
+class Version(Coding):
+    """Major, minor, patch and a character, shown as 34.8.25/F; a number that is not used shows as a dash."""
+
+    def decode(self, codes: Codes) -> Value:
+        *numbers, character = codes[0].to_bytes(4, "little")
+        if not 0x21 <= character <= 0x7E:
+            return SPARE
+        text = ".".join("-" if number == _UNUSED else str(number) for number in numbers)
+        text += "" if chr(character) == "-" else f"/{chr(character)}"
+        return NOT_PROVIDED if text == "-.-.-" else text
+
+    def encode(self, value: Any) -> Codes:
+        dotted, _, character = value.partition("/")
+        numbers = [_UNUSED if part == "-" else int(part) for part in [*dotted.split("."), "-", "-"][:3]]
+        return (int.from_bytes(bytes([*numbers, ord(character or "-")]), "little"),)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return _text("a version such as 34.8.25/F", VERSION_PATTERN)
+
+
+_UNUSED = 127
+_PART = r"(?!127)(-|25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+VERSION_PATTERN = rf"{_PART}(\.{_PART}){{0,2}}(/[!-~])?"
+
+
+def _text(form: str, pattern: str) -> dict[str, Any]:
+    return {"kind": Kind.TEXT, "unit": form, "accepts": lambda text: re.fullmatch(pattern, text) is not None}

@@ -1,0 +1,43 @@
+"""A packet: its table of fields and the codings on top of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+
+from fva.signals import Direction, Kind, Signal
+from fva.wire.codings import Coding
+from fva.wire.layout import Field
+
+
+@dataclass(frozen=True)
+class Packet:
+    name: str
+    direction: Direction  # as the gateway sees it
+    _: KW_ONLY
+    size: int
+    fields: Sequence[Field]
+    codings: Sequence[Coding] = ()
+    max_cycle_ms: int | None = None
+    clause: str = ""
+    has_raw_signals: bool = True
+
+    @cached_property
+    def by_name(self) -> dict[str, Field]:
+        return {field.name: field for field in self.fields if field.name}
+
+    def signals(self, prefix: str) -> list[Signal]:
+        plain = [coding.signal(prefix + coding.name, self.by_name[coding.fields[0]]) for coding in self.codings]
+        raw = [self._raw_signal(prefix, field) for field in self.by_name.values() if self.has_raw_signals]
+        return [replace(signal, direction=self.direction) for signal in plain + raw]
+
+    def _raw_signal(self, prefix: str, field: Field) -> Signal:
+        about = f"{self.name} at {field.at}.{field.bit}"
+        signal = Signal(prefix + field.name, Kind.BOOLEAN, description=about, clause=self.clause, raw=True)
+        if field.width == 1:
+            return signal
+        highest = max((field.highest, *field.also))
+        return replace(
+            signal, kind=Kind.NUMBER, minimum=field.lowest, maximum=highest, step=1, personal=field.personal
+        )
