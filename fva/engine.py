@@ -1,0 +1,186 @@
+"""One pure step: bytes and the time go in, bytes and the next deadline come out.
+
+The live gateway and the scenarios in virtual time both drive this class.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+from fva.faults import Fault, Severity
+from fva.ports.adapter import Adapter
+from fva.ports.port import Port
+from fva.rules.graph import Graph, Retained
+from fva.signals import UNMAPPED, Direction, Invalid, Reason, Signal, Value
+from fva.timers import Timer, Timers
+from fva.vehicle.model import Vehicle
+from fva.vehicle.own_signals import OwnSignals
+
+Change = tuple[float, str, Value]
+_STOPPING = Invalid(Reason.STOPPING, "fva")
+
+
+class Wires(Protocol):
+    """The world around the engine."""
+
+    def sender(self, port: str) -> Callable[[bytes, Any], None]: ...
+    def adapter_failed(self, port: str, error: Exception) -> None: ...
+    def observe_lateness(self, late_s: float) -> None: ...
+
+
+class PortState:
+    def __init__(self, adapter: Adapter) -> None:
+        self.adapter = adapter
+        self.port: Port | None = None
+        self.outputs: dict[str, Value] = {}
+        self.counters: Counter[tuple[str, str, str]] = Counter()
+
+    @property
+    def state(self) -> str:
+        if self.port is None:
+            return "down"
+        fresh = [feed.is_fresh for feed in self.port.feeds]
+        return "up" if all(fresh) else "degraded" if any(fresh) else "down"
+
+
+class Engine:
+    def __init__(self, vehicle: Vehicle, wires: Wires, now: float, retained: Retained | None = None) -> None:
+        self.vehicle = vehicle
+        self.epoch = now
+        self.graph = Graph(vehicle.signals.values(), vehicle.nodes, now, retained or Retained())
+        self.faults = self.graph.faults
+        self.expiries, self.transmissions = Timers(), Timers()
+        self.observe_lateness = wires.observe_lateness
+        self.journal: list[Change] | None = None  # set it to a list to collect every change
+        self.is_stopping = False
+        self.ports = {name: PortState(adapter) for name, adapter in vehicle.adapters.items()}
+        self._wires = wires
+        self._outputs: dict[str, tuple[Signal, PortState]] = {}
+        for state in self.ports.values():
+            for name in state.adapter.names(Direction.OUT):
+                signal = vehicle.signals[name]
+                self._outputs[name] = (signal, state)
+                state.outputs[name] = UNMAPPED if signal.safe is None else signal.safe
+        self._own = OwnSignals(vehicle, self.faults, self.publish, now)
+        self._own_timer = Timer(self.expiries, self._tick_own_signals)
+        self._tick_own_signals(now)
+        self.flush()
+
+    @property
+    def now(self) -> float:
+        return self.graph.now
+
+    @property
+    def deadline(self) -> float:
+        """Nothing is due before this time."""
+        return min(self.graph.timers.heap[0][0], self.expiries.heap[0][0], self.transmissions.heap[0][0])
+
+    def advance(self, now: float) -> None:
+        """Runs what is due. Data expires before anything is sent, however long the caller has slept."""
+        graph, expiries, transmissions = self.graph, self.expiries, self.transmissions
+        graph.advance(now)
+        while expiries.heap[0][0] <= now and (due := expiries.pop_due(now)):
+            due[1].callback(now)
+        if graph.changes:
+            self.flush()
+        while transmissions.heap[0][0] <= now and (due := transmissions.pop_due(now)):
+            due[1].callback(now)
+        if graph.changes:
+            self.flush()
+
+    def receive(self, port: str, data: bytes, address: Any) -> None:
+        """Data has arrived, at the time of the last `advance`."""
+        state = self.ports[port]
+        if state.port is not None:
+            try:
+                state.adapter.receive(data, address, self.graph.now)
+            except Exception as error:  # noqa: BLE001 - one adapter must not stop the others
+                self.adapter_failed(port, error)
+            if self.graph.changes:
+                self.flush()
+
+    def connected(self, port: str) -> None:
+        state = self.ports[port]
+        state.port = Port(port, self, state.outputs, state.counters, self._wires.sender(port), self.epoch)
+        try:
+            state.adapter.start(state.port, self.now)
+        except Exception as error:  # noqa: BLE001
+            self.adapter_failed(port, error)
+        if state.port and not state.port.feeds:
+            state.port.heard()
+        self.flush()
+
+    def disconnected(self, port: str, cause: str, reason: Reason = Reason.DISCONNECTED) -> None:
+        self._close(port, cause, reason)
+        self.flush()
+
+    def adapter_failed(self, port: str, error: Exception) -> None:
+        if self.ports[port].port is None:
+            return
+        if isinstance(error, OSError):
+            self._close(port, error.strerror or str(error), Reason.DISCONNECTED)
+        else:
+            self._close(port, f"the adapter raised {type(error).__name__}: {str(error)[:200]}", Reason.FAILED)
+        self._wires.adapter_failed(port, error)
+
+    def _close(self, port: str, cause: str, reason: Reason) -> None:
+        state = self.ports[port]
+        if state.port is not None:
+            state.port.close()
+            state.port = None
+            state.counters["lost", "", ""] += 1
+        names = tuple(signal.name for signal in state.adapter.signals)
+        self.faults.report(port, Fault(f"{reason}: {cause}", Severity.ERROR, names))
+        self.publish(dict.fromkeys(state.adapter.names(Direction.IN), Invalid(reason, port, cause)))
+
+    def publish(self, values: Mapping[str, Value]) -> None:
+        assign = self.graph.assign
+        for name, value in values.items():
+            assign(name, value)
+        self.graph.settle()
+
+    def force(self, name: str, value: Value | None) -> None:
+        self.graph.force(name, value)
+        self.flush()
+
+    def stop(self) -> None:
+        """Sends every output to its safe value, for good."""
+        self.is_stopping = True
+        self._drive(
+            [(self.now, name, _STOPPING) for name in self._outputs if self.graph.values[name] is not UNMAPPED]
+        )
+        self._outputs = {}
+
+    def _tick_own_signals(self, now: float) -> None:
+        all_up = all(state.state == "up" for state in self.ports.values()) if self._own.is_initialising else True
+        self._own_timer.at(self._own.tick(now, all_up))
+
+    def flush(self) -> None:
+        graph = self.graph
+        while graph.changes:
+            changes, graph.changes = graph.changes, []
+            self._drive(changes)
+            if self.journal is not None:
+                self.journal += changes
+
+    def _drive(self, changes: list[Change]) -> None:
+        outputs = self._outputs
+        latest = {name: value for _, name, value in changes if name in outputs}
+        by_port: dict[PortState, dict[str, Value]] = {}
+        for name, value in latest.items():
+            signal, state = outputs[name]
+            if signal.safe is not None and isinstance(value, Invalid):
+                if signal.hold:
+                    continue
+                value = signal.safe
+            if value != state.outputs[name]:
+                state.outputs[name] = value
+                by_port.setdefault(state, {})[name] = value
+        for state, changed in by_port.items():
+            if state.port is not None:
+                try:
+                    state.adapter.write(changed, self.graph.now)
+                except Exception as error:  # noqa: BLE001
+                    self.adapter_failed(state.adapter.name, error)

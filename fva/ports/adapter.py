@@ -1,0 +1,119 @@
+"""What the author of an adapter supplies. Retry, back-off, health and metrics are the runtime's."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from fva.ports.port import Port
+from fva.settings import Report, Table
+from fva.signals import Direction, Signal, Value
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What an adapter knows about its vehicle. Keys are reported relative to the port's table."""
+
+    name: str
+    technology: str  # the value of `adapter`
+    folder: Path
+    problem: Report
+    remark: Report
+    read: frozenset[str] = frozenset()  # the signals that rules name
+    written: frozenset[str] = frozenset()  # the signals that rules assign
+
+
+class Connection(ABC):
+    """An open device. A method that raises makes the runtime close it and connect again."""
+
+    closes_slowly = False  # if so, `close` runs in a thread of its own
+
+    def fileno(self) -> int | None:
+        """With a descriptor, `read` runs when that is readable and must not wait.
+
+        Without one, `read` runs in a thread of its own, and should wait for data for up to a tenth of a second.
+        """
+        return None
+
+    @abstractmethod
+    def read(self) -> Iterable[tuple[bytes, Any]]:
+        """What has arrived, as pairs of data and address."""
+
+    @abstractmethod
+    def write(self, data: bytes, address: Any) -> None:
+        """Must not wait. BlockingIOError says that the data was dropped; that is counted and shown in health."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class Bench(Protocol):
+    """Stands in for wiring, when a vehicle runs on this machine alone."""
+
+    def null_modem(self) -> tuple[str, str]:
+        """The paths of two pseudo-terminals that are joined to each other."""
+
+    def loopback(self, host: str) -> str:
+        """The loopback address that replaces this one."""
+
+
+class Adapter(ABC):
+    """One technology. Only `connect` does I/O, and no method reads a clock."""
+
+    Settings: ClassVar[type[Table]] = Table
+    listens = False  # connects at start, before any other port, so that a busy address stops the gateway
+
+    def __init__(self, settings: Any, setup: Setup) -> None:
+        self.settings = settings
+        self.setup = setup
+        self.name = setup.name
+        self.signals: list[Signal] = []
+        self.unused: list[Signal] = []  # on offer, but left out of the running gateway since no rule names them
+
+    @classmethod
+    def for_table(cls, table: Mapping[str, Any]) -> type[Adapter]:
+        """Lets one adapter name stand for several classes."""
+        return cls
+
+    @abstractmethod
+    def connect(self) -> Connection:
+        """Opens the device. It runs in a thread of its own, so it may wait."""
+
+    @abstractmethod
+    def start(self, port: Port, now: float) -> None:
+        """Runs after each `connect`: set up all state anew. Feeds and timers of the last connection are gone."""
+
+    @abstractmethod
+    def receive(self, data: bytes, address: Any, now: float) -> None: ...
+
+    def write(self, changes: Mapping[str, Value], now: float) -> None:  # noqa: B027 - not every port has outputs
+        """These outputs have changed. `port.outputs` always holds all of them, safe values applied."""
+
+    def is_written(self) -> bool:
+        """Whether the outputs have reached the device. A stopping gateway waits for it, briefly."""
+        return True
+
+    def readback(self) -> dict[str, Value]:
+        """For display: outputs as they last went out, if they have changed since the last call."""
+        return {}
+
+    def peer(self) -> Adapter | None:
+        """The simulated device: an adapter with the same signals, directions swapped."""
+        return None
+
+    def clear_outputs(self) -> None:  # noqa: B027 - only a simulated module with a watchdog needs it
+        """As a peer: drop the outputs that the gateway has set, as a module's watchdog does."""
+
+    def as_received(self, address: Any) -> Any:
+        """The address under which the other end receives what this one sends to `address`."""
+        return address
+
+    def on_bench(self, bench: Bench) -> tuple[dict[str, Any], dict[str, Any]] | None:
+        """Settings that move the port onto this machine: for the gateway's end, and for the peer's."""
+        return None
+
+    def names(self, direction: Direction) -> list[str]:
+        return [signal.name for signal in self.signals if signal.direction is direction]

@@ -1,0 +1,118 @@
+"""One packet of one port, with its cycle, size and protection worked out from the settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fva.ports.packet_settings import PacketPortSettings, PacketSettings
+from fva.profiles.profile import Profile
+from fva.settings import Report
+from fva.signals import Direction
+from fva.wire import sdt
+from fva.wire.codec import Codec
+from fva.wire.packet import Packet
+
+_FASTEST_DEFAULT_MS = 50
+_MVB_DATA_SIZE = 26
+_MVB_CYCLE_FACTOR = 1.28  # 128 and 256 ms, where Ethernet has 100 and 200 (SUBSET-119 Table 4-1)
+
+
+@dataclass(frozen=True)
+class Exchange:
+    name: str
+    direction: Direction
+    settings: Any  # the carrier's subclass of PacketSettings
+    codec: Codec
+    cycle_s: float
+    timeout_s: float
+    size: int  # as it is sent, with padding and trailer
+    protection: sdt.SinkParameters | None
+
+    @property
+    def accepted_sizes(self) -> tuple[int, ...]:
+        bare = self.codec.packet.size
+        return (self.size,) if self.protection else (self.size, bare, bare + -bare % 4)
+
+    def mirrored(self) -> Exchange:
+        return replace(self, direction=Direction.IN if self.direction is Direction.OUT else Direction.OUT)
+
+
+def plan_exchange(
+    codec: Codec,
+    settings: PacketSettings,
+    port: PacketPortSettings,
+    profile: Profile | None,
+    problem: Report,
+    remark: Report,
+) -> Exchange:
+    packet = codec.packet
+    is_protected = port.sdt is not None and settings.sdt
+    cycle_ms = _cycle_ms(packet, settings, port, problem, remark)
+    if port.bus in ("mvb", "can"):
+        if packet.size > _MVB_DATA_SIZE:
+            problem("", f"has {packet.size} bytes, and this bus carries {_MVB_DATA_SIZE}: it fits Ethernet only")
+        data_size, trailer = _MVB_DATA_SIZE, sdt.MVB
+        size = data_size + trailer.size
+    else:
+        is_padded = is_protected or (port.profile == "etcs" and port.bus == "ethernet")
+        data_size, trailer = packet.size + (-packet.size % 4 if is_padded else 0), sdt.ETHERNET
+        size = data_size + (trailer.size if is_protected else 0)
+    protection = _protection(settings, port, trailer, data_size, cycle_ms, problem) if is_protected else None
+    timeout_ms = settings.timeout_ms or cycle_ms * (profile.timeout_cycles if profile else 3)
+    if timeout_ms <= cycle_ms:
+        problem("timeout_ms", f"must be longer than the cycle of {cycle_ms:g} ms")
+    timeout_s = protection.timeout_s if protection else timeout_ms / 1000
+    return Exchange(packet.name, packet.direction, settings, codec, cycle_ms / 1000, timeout_s, size, protection)
+
+
+def _cycle_ms(
+    packet: Packet, settings: PacketSettings, port: PacketPortSettings, problem: Report, remark: Report
+) -> float:
+    is_sent = packet.direction is Direction.OUT
+    if settings.cycle_ms is None and port.sdt and settings.sdt:
+        problem("cycle_ms", "is required with SDT, since the sink rejects a source that runs at another rate")
+    elif settings.cycle_ms is None and packet.max_cycle_ms is None:
+        problem("cycle_ms", "is required: the sender's cycle")
+    if packet.max_cycle_ms is None:
+        return settings.cycle_ms or _FASTEST_DEFAULT_MS
+    longest = round(packet.max_cycle_ms * (_MVB_CYCLE_FACTOR if port.bus in ("mvb", "can") else 1))
+    if settings.cycle_ms is None:
+        return min(longest / 2, _FASTEST_DEFAULT_MS) if is_sent else longest
+    if settings.cycle_ms > longest:
+        (problem if is_sent else remark)("cycle_ms", f"is above the standard's maximum of {longest} ms")
+    return settings.cycle_ms
+
+
+def _protection(
+    settings: PacketSettings,
+    port: PacketPortSettings,
+    trailer: sdt.Trailer,
+    size: int,
+    cycle_ms: float,
+    problem: Report,
+) -> sdt.SinkParameters:
+    safety = port.sdt
+    assert safety is not None
+    if settings.smi is None:
+        problem("smi", "is required with SDT")
+    if settings.timeout_ms is not None:
+        problem("timeout_ms", "has no effect with SDT, whose time-out is n_rxsafe cycles")
+    if safety.udv << trailer.version_shift > 255:
+        problem("", "on this bus, sdt.udv is at most 15")
+    smis = [smi for smi in (settings.smi or 0, settings.smi2) if smi is not None]
+    parameters = sdt.SinkParameters(
+        trailer,
+        size,
+        tuple(sdt.safety_id(smi, safety.cst_uuid, safety.safe_topo_count) for smi in smis),
+        safety.udv,
+        rx_period_s=(settings.rx_period_ms or cycle_ms) / 1000,
+        tx_period_s=cycle_ms / 1000,
+        n_rxsafe=safety.n_rxsafe,
+        n_guard=safety.n_guard,
+        cm_thr=safety.cm_thr,
+        lmi_max=safety.lmi_max,
+    )
+    if not 1 <= parameters.window < trailer.modulus // 2:
+        problem("rx_period_ms", f"gives a window of {parameters.window} packets, in which no sink can work")
+    return parameters

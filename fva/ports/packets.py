@@ -1,0 +1,155 @@
+"""The base of every adapter that carries packets. A subclass adds only the addressing and the framing."""
+
+from __future__ import annotations
+
+import copy
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+from fva.errors import suggestion
+from fva.ports.adapter import Adapter, Setup
+from fva.ports.exchange import Exchange, plan_exchange
+from fva.ports.packet_settings import PacketPortSettings
+from fva.ports.port import Port
+from fva.ports.stream import Receiver, Sender
+from fva.profiles import PROFILES
+from fva.profiles.profile import Profile
+from fva.settings import under
+from fva.signals import Direction, Kind, Signal, Value
+from fva.wire.codec import Codec
+from fva.wire.layout import BitOrder
+from fva.wire.packet import Packet
+
+
+class PacketAdapter(Adapter):
+    """`Settings` derives from PacketPortSettings and has a table `packets` of PacketSettings."""
+
+    def __init__(self, settings: Any, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        self.is_peer = False
+        self.profile = self._profile(settings)
+        self.exchanges: dict[str, Exchange] = {}
+        self.senders: dict[str, Sender] = {}
+        self.receivers: dict[str, Receiver] = {}
+        self._stamps: dict[str, str] = {}
+        self._packet_of: dict[str, str] = {}
+        self._check_port(settings)
+        order = settings.bit_order.resolved() if settings.bit_order else BitOrder("msb", "msb", "msb")
+        for name, packet_settings in settings.packets.items():
+            self._add(name, packet_settings, order)
+        if settings.sdt:
+            self.refuse_duplicates(
+                "smi", {name: e.settings.smi for name, e in self.exchanges.items() if e.protection}
+            )
+
+    def _profile(self, settings: PacketPortSettings) -> Profile | None:
+        if settings.profile is not None and settings.profile not in PROFILES:
+            raise ValueError(f"no profile {settings.profile!r}{suggestion(settings.profile, PROFILES)}")
+        return PROFILES.get(settings.profile or "")
+
+    def _check_port(self, settings: Any) -> None:
+        if self.profile and settings.bit_order is None:
+            self.setup.problem(
+                "bit_order", 'is required, "msb" or "lsb": agree it with the supplier of the on-board'
+            )
+        if settings.profile == "etcs" and settings.bus != "profinet" and "sdt" not in settings.model_fields_set:
+            self.setup.problem("sdt", "is required: a table with cst_uuid and udv, or false")
+        if settings.sdt and any(settings.sdt.cst_uuid.partition(b"\0")[2]):
+            self.setup.remark(
+                "sdt.cst_uuid", "has a zero byte, after which TCNOpen ignores the rest; prefer another"
+            )
+        if not settings.packets:
+            self.setup.problem("packets", "is required: list the packets to exchange")
+
+    def _add(self, name: str, settings: Any, order: BitOrder) -> None:
+        problem, remark = under(f"packets.{name}", self.setup.problem), under(f"packets.{name}", self.setup.remark)
+        known = self.profile.by_name if self.profile else {}
+        if name not in known:
+            problem("", f"the profile has no such packet{suggestion(name, known)}")
+            return
+        packet = known[name]
+        prefix = f"{self.name}."
+        exchange = plan_exchange(
+            Codec(packet, order, prefix), settings, self.settings, self.profile, problem, remark
+        )
+        self.exchanges[name] = exchange
+        delay_ms = self.transfer_ms(exchange) + (
+            exchange.cycle_s * 1000 if packet.direction is Direction.OUT else 0
+        )
+        for signal in packet.signals(prefix):
+            self.signals.append(replace(signal, delay_ms=delay_ms))
+            self._packet_of[signal.name] = name
+
+    def refuse_duplicates(self, key: str, values: Mapping[str, object]) -> None:
+        first_user: dict[object, str] = {}
+        for name, value in values.items():
+            if value is not None and first_user.setdefault(value, name) != name:
+                self.setup.problem(f"packets.{name}.{key}", f"is already used by {first_user[value]}")
+
+    def transfer_ms(self, exchange: Exchange) -> float:
+        """How long the carrier takes over one packet."""
+        return 0
+
+    @abstractmethod
+    def transmit(self, exchange: Exchange, data: bytes) -> None:
+        """Frames and addresses one packet, and hands it to `self.port.send`."""
+
+    def start(self, port: Port, now: float) -> None:
+        self.port = port
+        self.senders, self.receivers = {}, {}
+        self._shown: dict[str, int] = {}
+        for name, exchange in self.exchanges.items():
+            if exchange.direction is Direction.IN:
+                self.receivers[name] = Receiver(exchange, port, self._stamps.get(name))
+            else:
+                self.senders[name] = Sender(exchange, port, self.transmit)
+                self.schedule(self.senders[name])
+
+    def schedule(self, sender: Sender) -> None:
+        self.port.every(sender.exchange.name, sender.exchange.cycle_s, sender.send)
+
+    def write(self, changes: Mapping[str, Value], now: float) -> None:
+        for name in changes:
+            self.senders[self._packet_of[name]].is_stale = True
+
+    def is_written(self) -> bool:
+        return not any(sender.is_stale for sender in self.senders.values())
+
+    def readback(self) -> dict[str, Value]:
+        values: dict[str, Value] = {}
+        for name, sender in self.senders.items():
+            if sender.image != self._shown.get(name):
+                values |= sender.exchange.codec.decode(sender.image, self._shown.get(name))
+                self._shown[name] = sender.image
+        return values
+
+    def peer(self) -> Self:
+        peer = copy.copy(self)
+        peer.is_peer = True
+        peer.exchanges = {name: exchange.mirrored() for name, exchange in self.exchanges.items()}
+        peer.signals = [signal.mirrored() for signal in self.signals if signal.name in self._packet_of]
+        peer._stamps = {}
+        return peer
+
+    def stamp(self, packet: str) -> Signal:
+        """Adds a signal that changes with each arrival of a packet, even when its contents do not."""
+        about = "When the packet last arrived, on the gateway's clock"
+        signal = Signal(f"{self.name}.{packet}.arrived", Kind.NUMBER, unit="s", description=about, raw=True)
+        self._stamps[packet] = signal.name
+        self.signals.append(signal)
+        return signal
+
+    def unlisted_packets(self) -> list[Packet]:
+        return (
+            [packet for packet in self.profile.packets if packet.name not in self.exchanges] if self.profile else []
+        )
+
+    def both_levels(self, written: frozenset[str]) -> Iterator[tuple[str, str]]:
+        """Pairs of a plain-named signal and one of its raw variables that rules both assign."""
+        for exchange in self.exchanges.values():
+            if exchange.codec.packet.has_raw_signals and exchange.direction is Direction.OUT:
+                for coding in exchange.codec.packet.codings:
+                    pairs = ((f"{self.name}.{coding.name}", f"{self.name}.{field}") for field in coding.fields)
+                    yield from (pair for pair in pairs if written.issuperset(pair))

@@ -1,0 +1,54 @@
+"""What wired and vendor signals share, whatever carries them: safe values and debouncing."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from fva.settings import Constant, Report, Table
+from fva.signals import Invalid, Signal, Value, show
+
+
+class SafeSettings(Table):
+    safe: Constant | None = None
+    first: Constant | None = None
+
+
+def with_safe_value(signal: Signal, settings: SafeSettings, key: str, problem: Report) -> Signal:
+    """Every output declares its safe value: a constant, or "hold" with the value to start from."""
+    hold = settings.safe == "hold"
+    value, value_key = (settings.first, "first") if hold else (settings.safe, "safe")
+    if value is None:
+        cause = 'is required with safe = "hold"' if hold else 'is required: a constant, or "hold" with `first`'
+        problem(f"{key}.{value_key}", cause)
+    elif settings.first is not None and not hold:
+        problem(f"{key}.first", 'goes only with safe = "hold"')
+    elif isinstance(fitted := signal.conform(value), Invalid):
+        problem(f"{key}.{value_key}", f"should be {signal.domain}, not {show(value)}")
+    else:
+        return replace(signal, safe=fitted, hold=hold)
+    return signal
+
+
+class Debounce:
+    """An input counts as unchanged until it has been stable for longer than `period_s` (SUBSET-119 3.3.1.1)."""
+
+    def __init__(self, period_s: float) -> None:
+        self.period_s = period_s
+        self.forget()
+
+    def forget(self) -> None:
+        self.stable: Value | None = None
+        self._candidate: Value | None = None
+        self.since = 0.0
+
+    @property
+    def is_settling(self) -> bool:
+        return self._candidate != self.stable
+
+    def sample(self, value: Value, now: float) -> Value | None:
+        """The stable value, or None before there has been one."""
+        if value != self._candidate:
+            self._candidate, self.since = value, now
+        if isinstance(value, Invalid) or now - self.since >= self.period_s - 1e-9:
+            self.stable = value
+        return self.stable

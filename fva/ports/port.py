@@ -1,0 +1,157 @@
+"""The gateway as an adapter sees it: somewhere to publish values, set timers and report trouble."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Protocol
+
+from fva.faults import Fault, Faults, Severity
+from fva.signals import Invalid, Reason, Value
+from fva.timers import Timer, Timers
+
+_GRACE_S = 1.0  # a device has at least this long to be heard for the first time
+
+
+class Host(Protocol):
+    faults: Faults
+    expiries: Timers
+    transmissions: Timers
+
+    @property
+    def now(self) -> float: ...
+    def publish(self, values: Mapping[str, Value]) -> None: ...
+    def flush(self) -> None: ...
+    def adapter_failed(self, port: str, error: Exception) -> None: ...
+    def observe_lateness(self, late_s: float) -> None: ...
+
+
+class Port:
+    """Lasts for one connection."""
+
+    def __init__(
+        self,
+        name: str,
+        host: Host,
+        outputs: Mapping[str, Value],
+        counters: Counter[tuple[str, str, str]],
+        send: Callable[[bytes, Any], None],
+        epoch: float,
+    ) -> None:
+        self.name = name
+        self.outputs = outputs
+        self.epoch = epoch  # when the gateway started
+        self.publish = host.publish
+        self.flush = host.flush  # writes out at once what has been published; the adapter's own `write` may run
+        self.send = send
+        self.feeds: list[Feed] = []
+        self.counters = counters
+        self._host = host
+        self._timers: list[Timer] = []
+        self._faults: set[str] = set()
+
+    def feed(self, name: str, signals: Iterable[str], timeout_s: float) -> Feed:
+        """Inputs that arrive together, and turn invalid together when they stop arriving.
+
+        Outputs may be among the signals, where a device confirms them: only the fault then bears on them.
+        """
+        feed = Feed(self, name, tuple(signals), timeout_s, self._host.now)
+        self.feeds.append(feed)
+        return feed
+
+    def timer(self, callback: Callable[[float], None], sends: bool = False) -> Timer:
+        """A timer that `sends` runs after all others that are due, so that it never sends expired data."""
+
+        def guarded(now: float) -> None:
+            try:
+                callback(now)
+            except Exception as error:  # noqa: BLE001 - one adapter must not stop the others
+                self._host.adapter_failed(self.name, error)
+
+        timer = Timer(self._host.transmissions if sends else self._host.expiries, guarded)
+        self._timers.append(timer)
+        return timer
+
+    def every(self, name: str, cycle_s: float, callback: Callable[[int, float], None]) -> None:
+        """Calls back with the cycle's number and the time. After a stall, missed cycles are counted and skipped."""
+        number = -int((self.epoch - self._host.now + 1e-9) // cycle_s)
+        observe = self._host.observe_lateness
+
+        def run(now: float) -> None:
+            nonlocal number
+            late_s = now - self.epoch - number * cycle_s
+            if late_s >= cycle_s:
+                missed = int(late_s / cycle_s)
+                self.counters["missed", name, ""] += missed
+                number += missed
+            number += 1
+            timer.at(self.epoch + number * cycle_s)
+            callback(number - 1, now)
+            observe(late_s)
+
+        timer = self.timer(run, sends=True)
+        timer.at(self.epoch + number * cycle_s)
+
+    def sent(self, packet: str) -> None:
+        self.counters["sent", packet, ""] += 1
+
+    def dropped(self, cause: str, packet: str = "") -> None:
+        """Counts bad input. Both words become metric labels, so they must come from a fixed set."""
+        self.counters["dropped", packet, cause] += 1
+
+    def fault(
+        self, name: str, text: str | None, severity: Severity = Severity.ERROR, signals: tuple[str, ...] = ()
+    ) -> None:
+        """Shows a fault in health until it is called with None."""
+        key = f"{self.name}.{name}"
+        self._faults.add(key)
+        self._host.faults.report(key, None if text is None else Fault(text, severity, signals))
+
+    def heard(self) -> None:
+        """An open connection proves little; the port's own fault ends with the first good data."""
+        self._host.faults.report(self.name, None)
+
+    def close(self) -> None:
+        for timer in self._timers:
+            timer.cancel()
+        for key in self._faults:
+            self._host.faults.report(key, None)
+
+
+class Feed:
+    __slots__ = ("_key", "_port", "_signals", "_timer", "hint", "is_fresh", "name", "timeout_s", "was_heard")
+
+    def __init__(self, port: Port, name: str, signals: tuple[str, ...], timeout_s: float, now: float) -> None:
+        self._port, self.name, self._signals, self.timeout_s = port, name, signals, timeout_s
+        self._key = ("received", name, "")
+        self.is_fresh = self.was_heard = False
+        self.hint = ""  # why the last data was refused; it explains a time-out
+        self._timer = port.timer(self._expire)
+        self._timer.at(now + max(timeout_s, _GRACE_S))
+
+    def update(self, values: Mapping[str, Value], now: float) -> None:
+        """Good data has arrived. While the feed `is_fresh`, only the values that changed need be given."""
+        self._timer.at(now + self.timeout_s)
+        self._port.counters[self._key] += 1
+        self.hint = ""
+        if not self.is_fresh:
+            self.is_fresh = self.was_heard = True
+            self._port.fault(self.name, None)
+            self._port.heard()
+        if values:
+            self._port.publish(values)
+
+    def extend(self, now: float) -> None:
+        """Keeps the present values for another time-out."""
+        if self.is_fresh:
+            self._timer.at(now + self.timeout_s)
+
+    def fail(self, reason: Reason, detail: str = "") -> None:
+        self.is_fresh = False
+        self._timer.cancel()
+        self._port.fault(self.name, f"{reason}: {detail}" if detail else str(reason), signals=self._signals)
+        invalid = Invalid(reason, f"{self._port.name}.{self.name}", detail)
+        self._port.publish({name: invalid for name in self._signals if name not in self._port.outputs})
+
+    def _expire(self, now: float) -> None:
+        self.fail(Reason.TIMED_OUT if self.was_heard else Reason.NEVER_RECEIVED, self.hint)

@@ -1,0 +1,102 @@
+"""The running ends of one packet: a cyclic sender, and a receiver that checks and decodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from fva.faults import Severity
+from fva.ports.exchange import Exchange
+from fva.ports.port import Port
+from fva.signals import Reason, Value
+from fva.wire.sdt import SafeSink, SafeSource, Verdict
+
+_HINTS = {
+    Verdict.DUPLICATE: "the safe sequence counter stands still",
+    Verdict.OUT_OF_WINDOW: "the safe sequence counter jumped",
+    Verdict.LATENCY: "the source does not keep to cycle_ms",
+    Verdict.SIZE: "the packets have the wrong size",
+    Verdict.VERSION: "the packets have another user data version (udv)",
+    Verdict.SAFETY_CODE: "wrong safety code (corruption, or another smi or cst_uuid)",
+    Verdict.CHANNEL_MONITOR: "too many bad safety codes",
+    Verdict.REDUNDANCY_GUARD: "two redundant sources are sending",
+}
+_DAMAGED = (Verdict.SIZE, Verdict.VERSION, Verdict.SAFETY_CODE)
+
+
+class Sender:
+    def __init__(self, exchange: Exchange, port: Port, transmit: Callable[[Exchange, bytes], None]) -> None:
+        self.exchange = exchange
+        protection = exchange.protection
+        self.source = SafeSource(protection.trailer, protection.sids[0], protection.udv) if protection else None
+        self.is_stale = True  # an output has changed since the last packet
+        self.image = 0
+        self._port, self._transmit = port, transmit
+        self._padded_size = protection.data_size if protection else exchange.size
+        self._data = b""
+
+    def send(self, cycle: int, now: float) -> None:
+        """The safe sequence counter is the number of the cycle, so it counts skipped cycles too."""
+        exchange = self.exchange
+        if self.is_stale:
+            self.is_stale = False
+            self.image = exchange.codec.encode(self._port.outputs)
+            self._data = self.image.to_bytes(exchange.codec.packet.size).ljust(self._padded_size, b"\0")
+        self._transmit(exchange, self.source.seal(self._data, cycle) if self.source else self._data)
+        self._port.sent(exchange.name)
+
+
+class Receiver:
+    def __init__(self, exchange: Exchange, port: Port, stamp: str | None) -> None:
+        """`stamp` names the signal that carries the time of each arrival, if one is wanted."""
+        self.exchange = exchange
+        self.feed = port.feed(exchange.name, exchange.codec.names + ([stamp] if stamp else []), exchange.timeout_s)
+        self._port, self._stamp = port, stamp
+        self._codec, self._size, self._sizes = exchange.codec, exchange.codec.packet.size, exchange.accepted_sizes
+        self._sink = SafeSink(exchange.protection) if exchange.protection else None
+        self._image = 0
+        self._spares_valid = False
+
+    def receive(self, data: bytes, now: float) -> bool:
+        """Returns whether the packet was intact, fresh or not."""
+        if self._sink:
+            verdict = self._sink.receive(data, now)
+            if verdict is not Verdict.FRESH:
+                self._refuse(self._sink, verdict, now)
+                return verdict not in _DAMAGED
+        elif len(data) not in self._sizes:
+            self.drop("size", f"a packet has {len(data)} bytes, not {self.exchange.size}")
+            return False
+        self._use(int.from_bytes(data[: self._size]), now)
+        return True
+
+    def drop(self, cause: str, hint: str) -> None:
+        self._port.dropped(cause, self.exchange.name)
+        self.feed.hint = hint
+
+    def _use(self, image: int, now: float) -> None:
+        values: dict[str, Value] = {}
+        if not self.feed.is_fresh or image != self._image:
+            values = self._codec.decode(image, self._image if self.feed.is_fresh else None)
+            self._image = image
+            if self._codec.marks_spares_valid(image) != self._spares_valid:
+                self._report_spares()
+        if self._stamp:
+            values[self._stamp] = now
+        self.feed.update(values, now)
+
+    def _report_spares(self) -> None:
+        self._spares_valid = not self._spares_valid
+        text = "the peer marks spare fields valid, so it probably uses the other bit_order"
+        name, signals = f"{self.exchange.name}.bit_order", tuple(self._codec.names)
+        self._port.fault(name, text if self._spares_valid else None, Severity.WARNING, signals)
+
+    def _refuse(self, sink: SafeSink, verdict: Verdict, now: float) -> None:
+        if verdict is Verdict.SYNCHRONISED:
+            self.feed.extend(now)
+            return
+        self._port.counters["sdt", self.exchange.name, verdict.value] += 1
+        self.feed.hint = _HINTS[verdict]
+        if verdict in (Verdict.CHANNEL_MONITOR, Verdict.REDUNDANCY_GUARD) or (
+            self.feed.is_fresh and not sink.is_valid(now)
+        ):
+            self.feed.fail(Reason.REJECTED, _HINTS[verdict])

@@ -1,0 +1,1 @@
+"""The expression language, its function blocks, and the graph that evaluates them."""

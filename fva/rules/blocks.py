@@ -1,0 +1,219 @@
+"""The blocks and functions that relay logic needs."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fva.rules.functions import Block
+from fva.signals import Invalid, Known, Reason, Value
+
+_TIE_S = 1e-9
+
+
+def valid(x: Value) -> bool:
+    return not isinstance(x, Invalid)
+
+
+def default(x: Value, value: Value) -> Value:
+    return value if isinstance(x, Invalid) else x
+
+
+def require(condition: bool, x: Value) -> Value:
+    return x if condition else Invalid(Reason.OUT_OF_RANGE, detail="a required condition does not hold")
+
+
+def smallest(first: float, second: float, *others: float) -> float:
+    return min(first, second, *others)
+
+
+def largest(first: float, second: float, *others: float) -> float:
+    return max(first, second, *others)
+
+
+def magnitude(x: float) -> float:
+    return abs(x)
+
+
+def clamp(x: float, low: float, high: float) -> float | Invalid:
+    return (
+        min(max(x, low), high) if low <= high else Invalid(Reason.OUT_OF_RANGE, detail="clamp: low is above high")
+    )
+
+
+def bit(x: float, n: float) -> bool | Invalid:
+    if x != int(x) or n not in range(64):
+        return Invalid(Reason.OUT_OF_RANGE, detail="bit takes a whole number and a bit from 0 to 63")
+    return int(x) >> int(n) & 1 == 1
+
+
+class Timed(Block):
+    """A block that waits `ms` for a condition to last."""
+
+    def __init__(self, ms: float) -> None:
+        if not 0 <= ms <= 86_400_000:
+            raise ValueError("ms is from 0 to 86400000 (a day)")
+        self._wait_s = ms / 1000
+        self._since: float | None = None
+
+    def has_lasted(self, condition: bool) -> bool:
+        if not condition:
+            self._since = None
+            return False
+        if self._since is None:
+            self._since = self.now
+        deadline = self._since + self._wait_s
+        if self.now >= deadline - _TIE_S:
+            return True
+        self.wake_at(deadline)
+        return False
+
+    def interrupted(self) -> None:
+        self._since = None
+
+
+class _Channels(Timed):
+    """Two channels that may disagree for a moment, as contacts do while they switch."""
+
+    def __init__(self, ms: float = 0) -> None:
+        super().__init__(ms)
+        self._agreed: Known | None = None
+
+    def settle(self, value: Known, agrees: bool) -> Any:
+        if agrees:
+            self._agreed = value
+        if self.has_lasted(not agrees):
+            self._agreed = None
+            self.fault("its two channels disagree")
+        else:
+            self.fault(None)
+        return Invalid(Reason.DISCREPANCY) if self._agreed is None else self._agreed
+
+    def interrupted(self) -> None:
+        super().interrupted()
+        self._agreed = None
+        self.fault(None)
+
+
+class Antivalent(_Channels):
+    def step(self, x: bool, x_not: bool) -> bool | Invalid:
+        result: bool | Invalid = self.settle(x, x != x_not)
+        return result
+
+
+class Agree(_Channels):
+    def __init__(self, ms: float = 0, tolerance: float = 0) -> None:
+        super().__init__(ms)
+        if tolerance < 0:
+            raise ValueError("tolerance is not negative")
+        self._tolerance = tolerance
+
+    def step(self, a: Known, b: Known) -> Value:
+        if isinstance(a, bool | str) or isinstance(b, bool | str):
+            agrees = a == b
+        else:
+            agrees = abs(a - b) <= self._tolerance + 1e-9
+        result: Value = self.settle(a, agrees)
+        return result
+
+
+class Latch(Block):
+    def __init__(self) -> None:
+        self._state: bool | Invalid = False
+
+    def step(self, set: bool | Invalid, reset: bool | Invalid) -> bool | Invalid:
+        if isinstance(set, Invalid):
+            return True if self._state is True else set
+        if set or reset is True:
+            self._state = set
+        return self._state
+
+
+class Remember(Latch):
+    """A latch that survives a restart."""
+
+    retains = True
+
+    def restore(self, value: Known | Invalid) -> None:
+        self._state = value if isinstance(value, bool | Invalid) else Invalid(Reason.UNKNOWN)
+
+    def step(self, set: bool | Invalid, reset: bool | Invalid) -> bool | Invalid:
+        result = super().step(set, reset)
+        is_lost = isinstance(self._state, Invalid)
+        self.retain(None if is_lost else self._state is True)
+        self.fault("what it remembered is lost; reset it" if is_lost else None)
+        return result
+
+
+class OnDelay(Timed):
+    def step(self, x: bool) -> bool:
+        return self.has_lasted(x)
+
+
+class OffDelay(Timed):
+    def __init__(self, ms: float) -> None:
+        super().__init__(ms)
+        self._on = False
+
+    def step(self, x: bool) -> bool:
+        expired = self.has_lasted(self._on and not x)
+        self._on = x or (self._on and not expired)
+        return self._on
+
+
+class Hysteresis(Block):
+    _state: bool | Invalid
+
+    def __init__(self, low: float, high: float) -> None:
+        if not low < high:
+            raise ValueError("low must be below high")
+        self._low, self._high = low, high
+        self.interrupted()
+
+    def step(self, x: float) -> bool | Invalid:
+        if not self._low < x < self._high:
+            self._state = x >= self._high
+        return self._state
+
+    def interrupted(self) -> None:
+        self._state = Invalid(Reason.UNKNOWN, detail="between the thresholds from the start")
+
+
+class Alive(Timed):
+    """Whether a life sign has changed within the last `ms`."""
+
+    _last: Known | None
+
+    def __init__(self, ms: float) -> None:
+        super().__init__(ms)
+        self.interrupted()
+
+    def step(self, x: Known) -> bool:
+        if self._last is not None and x != self._last:
+            self._until = self.now + self._wait_s
+            self.wake_at(self._until)
+        self._last = x
+        return self.now < self._until - _TIE_S
+
+    def interrupted(self) -> None:
+        self._last = None
+        self._until = -math.inf
+
+
+STANDARD: dict[str, Callable[..., Any]] = {
+    "valid": valid,
+    "default": default,
+    "require": require,
+    "min": smallest,
+    "max": largest,
+    "abs": magnitude,
+    "clamp": clamp,
+    "bit": bit,
+    "antivalent": Antivalent,
+    "agree": Agree,
+    "latch": Latch,
+    "remember": Remember,
+    "on_delay": OnDelay,
+    "off_delay": OffDelay,
+    "hysteresis": Hysteresis,
+    "alive": Alive,
+}

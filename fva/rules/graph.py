@@ -1,0 +1,105 @@
+"""Holds the current values and re-evaluates only what depends on a change."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from typing import Any
+
+from fva.faults import Faults
+from fva.signals import UNMAPPED, Direction, Invalid, Reason, Signal, Value
+from fva.timers import Timer, Timers
+
+
+@dataclass(frozen=True)
+class Retained:
+    """What the last run stored."""
+
+    values: Mapping[str, Any] = field(default_factory=dict)
+    age_s: float = 0
+    damage: str = ""  # why nothing could be read
+
+
+class Node(ABC):
+    """Computes signals from signals. It holds no state: `start` makes that anew for each run."""
+
+    signals: Sequence[Signal]
+    reads: Sequence[str]
+    text: str
+
+    @property
+    def triggers(self) -> Sequence[str]:
+        return self.reads
+
+    @abstractmethod
+    def start(self, graph: Graph, timer: Timer) -> Callable[[], None]:
+        """Returns what to run when a trigger changes or the timer is due."""
+
+
+class Graph:
+    def __init__(self, signals: Iterable[Signal], nodes: Sequence[Node], now: float, retained: Retained) -> None:
+        """`nodes` come in an order in which each follows those that it reads."""
+        self.now = now
+        self.faults = Faults()
+        self.timers = Timers()
+        self.restored = retained
+        self.retained: dict[str, Any] = {}
+        self.changes: list[tuple[float, str, Value]] = []  # the owner empties it
+        self.overridden: dict[str, Value] = {}  # what each forced signal would be
+        self.values: dict[str, Value] = {
+            signal.name: UNMAPPED
+            if signal.direction is Direction.OUT
+            else Invalid(Reason.NEVER_RECEIVED, signal.name)
+            for signal in [*signals, *(signal for node in nodes for signal in node.signals)]
+        }
+        self._readers: dict[str, list[int]] = {name: [] for name in self.values}
+        for rank, node in enumerate(nodes):
+            for name in node.triggers:
+                self._readers[name].append(rank)
+        self._queue = list(range(len(nodes)))
+        self._queued = [True] * len(nodes)
+        self._steps = [node.start(self, Timer(self.timers, self._waker(rank))) for rank, node in enumerate(nodes)]
+        self.settle()
+
+    def _waker(self, rank: int) -> Callable[[float], None]:
+        def wake(now: float) -> None:
+            self._queued[rank] = True
+            heappush(self._queue, rank)
+
+        return wake
+
+    def assign(self, name: str, value: Value) -> None:
+        if name in self.overridden:
+            self.overridden[name] = value
+        elif value != self.values[name]:
+            self.values[name] = value
+            self.changes.append((self.now, name, value))
+            for rank in self._readers[name]:
+                if not self._queued[rank]:
+                    self._queued[rank] = True
+                    heappush(self._queue, rank)
+
+    def settle(self) -> None:
+        queue, queued, steps = self._queue, self._queued, self._steps
+        while queue:
+            rank = heappop(queue)
+            queued[rank] = False
+            steps[rank]()
+
+    def advance(self, now: float) -> None:
+        """Timers run at their own deadline, however late the call: so a replay gives the same results."""
+        while self.timers.heap[0][0] <= now and (due := self.timers.pop_due(now)):
+            self.now = max(self.now, due[0])
+            due[1].callback(self.now)
+            self.settle()
+        self.now = now
+
+    def force(self, name: str, value: Value | None) -> None:
+        """Overrides a signal; None hands it back."""
+        underlying = self.overridden.pop(name, self.values[name])
+        self.assign(name, underlying if value is None else value)
+        if value is not None:
+            self.overridden[name] = underlying
+        self.settle()

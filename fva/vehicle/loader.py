@@ -1,0 +1,76 @@
+"""Reads a vehicle folder and names all its faults at once. It opens no socket and no device."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fva.errors import suggestion
+from fva.faults import Fault, Severity
+from fva.ports.adapter import Adapter
+from fva.rules.nodes import FaultNode
+from fva.settings import flattened, merged, validate
+from fva.signals import Direction, Kind, Signal
+from fva.textfile import read_toml
+from fva.vehicle import own_signals
+from fva.vehicle.custom import load_functions
+from fva.vehicle.discovery import locate
+from fva.vehicle.findings import Findings
+from fva.vehicle.model import Vehicle
+from fva.vehicle.ports import build_ports
+from fva.vehicle.rulebook import Rulebook
+from fva.vehicle.schema import FaultSettings, Identity, Sections
+from fva.vehicle.wiring import link_wires
+
+
+def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, Any] | None = None) -> Vehicle:
+    """Raises InputError. `overlay` is merged over the site file, as that is over the vehicle file."""
+    path = locate(vehicle)
+    site_table = read_toml(site) if site else {}
+    table = merged(merged(read_toml(path), site_table), overlay or {})
+    findings = Findings(path, site, site_table)
+    identity = validate(
+        Identity, {key: table[key] for key in Identity.model_fields if key in table}, findings.problem
+    )
+    sections = validate(Sections, table, findings.problem) or Sections()
+    functions = load_functions(path.parent, findings.problems)
+
+    rulebook = Rulebook(findings)
+    rulebook.declare(own_signals.SIGNALS)
+    for target, rule in flattened(sections.map):
+        if rule != {}:
+            rulebook.add_rule(target, rule, f"map.{target}")
+    for name, fault in sections.faults.items():
+        rulebook.add_rule(f"fault.{name}", fault.when, f"faults.{name}.when", _fault_signal(name, fault))
+    adapters = build_ports(sections.ports, path.parent, rulebook, findings)
+    link_wires(adapters, rulebook, findings)
+    _add_faults(sections.faults, adapters, rulebook, findings)
+    if not table.get("ports"):
+        findings.problem("ports", "is required: a vehicle has at least one port")
+    nodes = rulebook.compile(functions)
+
+    findings.raise_problems()
+    assert identity is not None
+    digest = hashlib.sha256(repr(table).encode(errors="replace")).hexdigest()[:12]
+    signals = rulebook.signals
+    return Vehicle(
+        identity.name, identity.version, path, adapters, signals, nodes, functions, findings.remarks, digest
+    )
+
+
+def _fault_signal(name: str, fault: FaultSettings) -> Signal:
+    return Signal(f"fault.{name}", Kind.BOOLEAN, Direction.INTERNAL, description=fault.text)
+
+
+def _add_faults(
+    faults: Mapping[str, FaultSettings], adapters: Mapping[str, Adapter], rulebook: Rulebook, findings: Findings
+) -> None:
+    for name, settings in faults.items():
+        for port in settings.affects:
+            if port not in adapters:
+                findings.problem(f"faults.{name}.affects", f"no port '{port}'{suggestion(port, adapters)}")
+        affected = tuple(
+            signal.name for port in settings.affects if port in adapters for signal in adapters[port].signals
+        )
+        fault = Fault(settings.text or name.replace("_", " "), Severity[settings.severity.upper()], affected)
+        rulebook.add_node(FaultNode(f"fault.{name}", fault), f"faults.{name}")

@@ -1,0 +1,75 @@
+"""A vehicle that has passed its checks."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from fva.errors import Problem
+from fva.ports.adapter import Adapter
+from fva.rules.functions import Function
+from fva.rules.graph import Node
+from fva.signals import Kind, Signal
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    name: str
+    version: str
+    path: Path
+    adapters: Mapping[str, Adapter]
+    signals: Mapping[str, Signal]
+    nodes: Sequence[Node]
+    functions: Mapping[str, Function] = field(default_factory=dict)
+    remarks: Sequence[Problem] = ()
+    digest: str = ""  # of the files as they were read
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @cached_property
+    def producers(self) -> dict[str, Node]:
+        return {signal.name: node for node in self.nodes for signal in node.signals}
+
+    @cached_property
+    def _sources(self) -> dict[str, Sequence[str]]:
+        return {name: node.reads for name, node in self.producers.items()}
+
+    @cached_property
+    def _targets(self) -> dict[str, list[str]]:
+        targets = defaultdict(list)
+        for name, sources in self._sources.items():
+            for source in sources:
+                targets[source].append(name)
+        return targets
+
+    def upstream(self, names: Iterable[str]) -> set[str]:
+        """These signals and all that feed them."""
+        return _reachable(names, self._sources)
+
+    def downstream(self, names: Iterable[str]) -> set[str]:
+        """These signals and all that they feed."""
+        return _reachable(names, self._targets)
+
+    @cached_property
+    def personal(self) -> frozenset[str]:
+        """Personal data, what feeds it, and what it feeds."""
+        sources = self.upstream(name for name, signal in self.signals.items() if signal.personal)
+        # A mere condition, such as "a cab is open", carries nothing personal on to the other rules that read it.
+        conditions = {name for name, signal in self.signals.items() if signal.kind in (Kind.BOOLEAN, Kind.ENUM)}
+        return frozenset(sources | self.downstream(name for name in sources - conditions if "#" not in name))
+
+
+def _reachable(names: Iterable[str], edges: Mapping[str, Sequence[str]]) -> set[str]:
+    found = set(names)
+    frontier = list(found)
+    while frontier:
+        for name in edges.get(frontier.pop(), ()):
+            if name not in found:
+                found.add(name)
+                frontier.append(name)
+    return found

@@ -1,0 +1,80 @@
+"""Builds the adapters of a vehicle file's `[ports]`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fva.errors import InputError
+from fva.ports.adapter import Adapter, Setup
+from fva.ports.packets import PacketAdapter
+from fva.settings import under, validate
+from fva.vehicle.discovery import adapter_class
+from fva.vehicle.findings import Findings
+from fva.vehicle.rulebook import Rulebook
+
+RESERVED_NAMES = ("let", "fva", "track", "fault", "gate", "sim", "train_data", "forcing", "true", "false")
+
+
+def build_ports(
+    tables: Mapping[str, Mapping[str, Any]], folder: Path, rulebook: Rulebook, findings: Findings
+) -> dict[str, Adapter]:
+    adapters = {}
+    read, written = rulebook.read, rulebook.written
+    for name, table in tables.items():
+        key = f"ports.{name}"
+        problem, remark = under(key, findings.problem), under(key, findings.remark)
+        setup = Setup(name, str(table.get("adapter")), folder, problem, remark, read, written)
+        known = len(findings.problems)
+        try:
+            adapter = _build(table, setup)
+        except InputError as error:
+            findings.problems += error.problems
+            adapter = None
+        if adapter is None:
+            rulebook.skip(name)
+            continue
+        adapters[name] = adapter
+        rulebook.declare(adapter.signals)
+        rulebook.on_offer.update(signal.name for signal in adapter.unused)
+        for found in findings.problems[known:]:
+            for part in found.key.removeprefix(key).split("."):
+                rulebook.skip(f"{name}.{part}")
+        if isinstance(adapter, PacketAdapter):
+            _link_profile(adapter, table, rulebook, findings)
+    return adapters
+
+
+def _build(table: Mapping[str, Any], setup: Setup) -> Adapter | None:
+    if setup.name in RESERVED_NAMES:
+        setup.problem("", f"the name is the gateway's own, like all of {', '.join(RESERVED_NAMES)}")
+        return None
+    rest = dict(table)
+    name = rest.pop("adapter", None)
+    if not isinstance(name, str):
+        setup.problem("adapter", 'is required, as the name of an adapter: "trdp" or "modbus", say')
+        return None
+    try:
+        technology = adapter_class(name).for_table(rest)
+    except LookupError as error:
+        setup.problem("adapter", str(error))
+        return None
+    settings = validate(technology.Settings, rest, setup.problem)
+    try:
+        return None if settings is None else technology(settings, setup)
+    except ValueError as error:
+        setup.problem("", str(error))
+        return None
+
+
+def _link_profile(adapter: PacketAdapter, table: Mapping[str, Any], rulebook: Rulebook, findings: Findings) -> None:
+    port = adapter.name
+    asked_for = table.get("packets")
+    for packet in adapter.unlisted_packets():
+        for signal in packet.signals(f"{port}."):
+            if not isinstance(asked_for, dict) or packet.name in asked_for:
+                rulebook.skip(signal.name)
+            rulebook.hints[signal.name] = f"it is in {packet.name}, which ports.{port}.packets does not list"
+    written = rulebook.written
+    for plain, raw in adapter.both_levels(written):
+        cause = f"{plain} and {raw} are two levels of one function; assign only one"
+        findings.problem(rulebook.key_of(raw), cause)
