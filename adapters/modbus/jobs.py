@@ -1,0 +1,96 @@
+"""The reads and writes of wired points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from fva.ports.points import Debounce
+from fva.ports.port import Port
+from fva.signals import Invalid, Reason, Value
+
+from . import pdus
+from .points import Point, Span
+from .settings import InputSettings
+
+_CACHED_REQUESTS = 256
+
+
+class ReadPoints:
+    def __init__(self, port: Port, span: Span, points: Sequence[Point], stale_s: float) -> None:
+        self.span = span
+        self.reply_size = 2 + pdus.data_size(span)
+        self._request = pdus.read_request(span)
+        self._points = [(point, point.span.address - span.address, _debounce(point)) for point in points]
+        self._feed = port.feed(str(span), (point.signal.name for point in points), stale_s)
+        self._settled_reply = b""
+
+    def request(self) -> bytes:
+        return self._request
+
+    def succeed(self, request: bytes, reply: bytes, now: float) -> None:
+        is_fresh = self._feed.is_fresh
+        if is_fresh and reply == self._settled_reply:
+            self._feed.update({}, now)
+            return
+        cells = pdus.cells_read(request, reply, self.span)
+        self._settled_reply = reply
+        values: dict[str, Value] = {}
+        for point, at, debounce in self._points:
+            value: Value | None = point.read(cells, at)
+            if debounce and value is not None:
+                if not is_fresh:
+                    debounce.forget()
+                value = debounce.sample(value, now)
+                if debounce.is_settling:
+                    self._settled_reply = b""
+            if value is not None:
+                values[point.signal.name] = value
+        self._feed.update(values, now)
+
+    def fail(self, reason: Reason, detail: str) -> None:
+        self._feed.fail(reason, detail)
+
+
+def _debounce(point: Point) -> Debounce | None:
+    period_ms = point.settings.debounce_ms if isinstance(point.settings, InputSettings) else 0
+    return Debounce(period_ms / 1000) if period_ms else None
+
+
+class WritePoints:
+    """Always writes the values of the moment, so nothing old is sent to a device that was away."""
+
+    reply_size = 5
+
+    def __init__(self, port: Port, span: Span, points: Sequence[Point], single: bool, stale_s: float) -> None:
+        self.span = span
+        self._port, self._single, self._label = port, single, str(span)
+        self._points = {point.signal.name: (point, point.span.address - span.address) for point in points}
+        self._cells = [0] * span.count
+        self._requests: dict[tuple[int, ...], bytes] = {}
+        self._feed = port.feed(
+            f"write:{span}", self._points, stale_s
+        )  # its confirmations show that the device is there
+        for name in self._points:
+            self.set(name, port.outputs[name])
+
+    def set(self, name: str, value: Value) -> None:
+        assert not isinstance(value, Invalid), "every output has a safe value"
+        point, at = self._points[name]
+        point.write(value, self._cells, at)
+
+    def request(self) -> bytes:
+        cells = tuple(self._cells)
+        request = self._requests.get(cells)
+        if request is None:
+            if len(self._requests) >= _CACHED_REQUESTS:
+                self._requests.clear()
+            request = self._requests[cells] = pdus.write_request(self.span, cells, self._single)
+        return request
+
+    def succeed(self, request: bytes, reply: bytes, now: float) -> None:
+        pdus.check_confirmation(request, reply)
+        self._port.sent(self._label)
+        self._feed.update({}, now)
+
+    def fail(self, reason: Reason, detail: str) -> None:
+        self._feed.fail(reason, detail)

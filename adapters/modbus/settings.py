@@ -1,0 +1,59 @@
+"""The keys of a Modbus port."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from fva.ports.points import SafeSettings
+from fva.profiles.wires import WireName
+from fva.settings import Endpoint, Factor, Milliseconds, Name, Number, Table, endpoint
+
+Register = Annotated[int, Field(ge=0, le=65535)]
+DeviceId = Annotated[int, Field(ge=0, le=255)]
+
+
+class Location(Table):
+    coil: Register | None = None
+    discrete: Register | None = None
+    holding_register: Register | None = None
+    input_register: Register | None = None
+    device_id: DeviceId | None = None
+
+
+class PointSettings(Location):
+    type: Literal["uint16", "int16", "uint32", "int32", "float32"] | None = None
+    order: Literal["AB", "BA", "ABCD", "CDAB", "BADC", "DCBA"] | None = None
+    bit: int | None = Field(None, ge=0, le=15)
+    scale: Factor = 1
+    offset: Number = 0
+    min: Number | None = None
+    max: Number | None = None
+    unit: str = Field("", max_length=20)
+    wire: WireName | None = None
+    description: str = Field("", max_length=200)
+
+
+class InputSettings(PointSettings):
+    debounce_ms: int = Field(0, ge=0, le=10_000)
+
+
+class OutputSettings(PointSettings, SafeSettings):
+    pass
+
+
+class LineSettings(Table):
+    host: Annotated[Endpoint, endpoint(502, names=True)] | None = None
+    device_id: DeviceId = 1
+    poll_ms: Milliseconds = 20
+    timeout_ms: Milliseconds = 100
+    stale_ms: Milliseconds | None = None
+    refresh_ms: Milliseconds = 250
+    max_registers: int = Field(123, ge=2, le=125)
+    max_bits: int = Field(1968, ge=1, le=2000)
+    max_gap: int = Field(0, ge=0, le=2000)
+    single_writes: bool = False
+
+
+class WiredSettings(LineSettings):
+    inputs: dict[Name, InputSettings] = Field(default_factory=dict)
+    outputs: dict[Name, OutputSettings] = Field(default_factory=dict)
