@@ -1,0 +1,3 @@
+from fva.cli.main import main
+
+raise SystemExit(main())

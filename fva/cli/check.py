@@ -1,0 +1,53 @@
+"""`fva check`"""
+
+import textwrap
+from argparse import Namespace
+from dataclasses import asdict
+
+from fva.cli.output import print_json, print_table
+from fva.errors import printable
+from fva.signals import Direction
+from fva.vehicle.loader import load
+from fva.vehicle.survey import LIMIT_MS, Path, paths, unmapped
+
+_SHOWN_NAMES = 12
+
+
+def main(arguments: Namespace) -> int:
+    vehicle = load(arguments.vehicle, arguments.site)
+    left, delays = unmapped(vehicle), paths(vehicle)
+    if arguments.json:
+        report = {"ok": True, "errors": [], "name": vehicle.name, "version": vehicle.version}
+        report["remarks"] = [asdict(remark) for remark in vehicle.remarks]
+        report["unmapped"] = {"outputs": left[Direction.OUT], "inputs": left[Direction.IN]}
+        report["paths"] = [asdict(path) for path in delays]
+        print_json(report)
+        return 0
+    print(printable(f"{vehicle.name} {vehicle.version}: no faults."))
+    for remark in vehicle.remarks:
+        print(f"Remark: {remark}")
+    _print_names("Outputs without a rule, sent as not provided or at their safe value", left[Direction.OUT])
+    _print_names("Inputs that no rule reads", left[Direction.IN])
+    _print_delays(delays)
+    return 0
+
+
+def _print_names(title: str, names: list[str]) -> None:
+    if names:
+        more = f" and {len(names) - _SHOWN_NAMES} more (see --json)" if len(names) > _SHOWN_NAMES else ""
+        text = printable(", ".join(names[:_SHOWN_NAMES]) + more)
+        print(f"\n{title}:\n{textwrap.fill(text, 110, initial_indent='  ', subsequent_indent='  ')}")
+
+
+def _print_delays(delays: list[Path]) -> None:
+    worst = {
+        (p.source.partition(".")[0], p.target.partition(".")[0]): p
+        for p in sorted(delays, key=lambda p: p.worst_ms)
+    }
+    if worst:
+        print("\nWorst-case transfer delay, by ports (--json has it for each output):")
+    rows = []
+    for (source, target), path in sorted(worst.items()):
+        note = f"above OCORA's {LIMIT_MS} ms" if path.worst_ms > LIMIT_MS else ""
+        rows.append([f"{source} -> {target}", f"{path.worst_ms:g} ms", f"{path.source} -> {path.target}", note])
+    print_table(rows, indent="  ", widest=70)

@@ -1,0 +1,102 @@
+"""Parses the command line. Each command's module is imported only when it runs, which keeps `fva run` lean."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from fva.errors import InputError
+from fva.settings import Endpoint, parse_endpoint
+from fva.version import VERSION
+
+DEFAULT_HTTP = Endpoint("127.0.0.1", 8119)
+_VEHICLE = "an installed mapping, a folder, or a .toml file"
+
+
+def _address(text: str) -> Endpoint:
+    try:
+        return parse_endpoint(text, DEFAULT_HTTP.port, names=True)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _seconds(text: str) -> float:
+    if not (seconds := float(text)) > 0:
+        raise argparse.ArgumentTypeError("should be above zero")
+    return seconds
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="fva", description="A gateway between ETCS or ATO and a legacy train.")
+    parser.add_argument("--version", action="version", version=f"fva {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, job: str, vehicle: str | None = "required", reports: bool = False
+    ) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=job, description=job)
+        if vehicle:
+            sub.add_argument(
+                "vehicle", metavar="VEHICLE", nargs=None if vehicle == "required" else "?", help=_VEHICLE
+            )
+            sub.add_argument("--site", type=Path, metavar="FILE", help="merged over the vehicle file")
+        if reports:
+            sub.add_argument("--json", action="store_true", help="report as JSON")
+        return sub
+
+    def serves(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument(
+            "--http", type=_address, default=DEFAULT_HTTP, metavar="HOST:PORT", help="default: %(default)s"
+        )
+
+    demo = command("demo", "Run the real gateway between a simulated on-board and a simulated vehicle", "optional")
+    demo.add_argument(
+        "--seconds", type=_seconds, metavar="N", help="run this long, repeating the story; inf for ever"
+    )
+    demo.add_argument("--scenario", metavar="NAME", help="play this in place of the vehicle's demo")
+    serves(demo)
+
+    serves(command("run", "Run the gateway"))
+    command("check", "Name every fault of a vehicle, what is unmapped, and each path's delay", reports=True)
+
+    signals = command("signals", "List the signals of a vehicle, or of the standards", "optional", reports=True)
+    signals.add_argument("--plain", action="store_true", help="leave out the raw variables")
+
+    new = command("new", "Make a working vehicle folder to start from", vehicle=None)
+    new.add_argument("directory", type=Path, metavar="DIR")
+
+    test = command("test", "Run scenarios in virtual time", reports=True)
+    test.add_argument(
+        "scenarios", nargs="*", metavar="SCENARIO", help="a name or a file; default: all of the vehicle's"
+    )
+    test.add_argument("--junit", type=Path, metavar="FILE", help="also write the results as JUnit XML")
+    test.add_argument("--plot", type=Path, metavar="DIR", help="draw commands against distance, as SVG")
+
+    sim = command("sim", "Play only the simulated peers, for a test bench")
+    sim.add_argument("scenario", nargs="?", metavar="SCENARIO", help="default: idle until interrupted")
+    sim.add_argument("--seconds", type=_seconds, metavar="N", help="run this long, repeating the scenario")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        code: int = importlib.import_module(f"fva.cli.{arguments.command}").main(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        from fva.cli.output import refuse
+
+        refuse(error, getattr(arguments, "json", False))
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    return code

@@ -1,0 +1,34 @@
+"""How commands print and write."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from fva.errors import InputError, printable, refusal
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def print_table(rows: Iterable[Sequence[str]], indent: str = "", widest: int = 44) -> None:
+    table = [[printable(cell) for cell in row] for row in rows]
+    widths = [min(max(map(len, column)), widest) for column in zip(*table, strict=True)]
+    for row in table:
+        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def refuse(error: InputError, as_json: bool) -> None:
+    if as_json:
+        print_json({"ok": False, "errors": [asdict(problem) for problem in error.problems]})
+    print(error, file=sys.stderr)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise refusal(path, f"cannot be written: {error.strerror}") from None

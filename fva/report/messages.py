@@ -1,0 +1,90 @@
+"""The messages between the control process and the service process, over a socket pair that only they hold."""
+
+from __future__ import annotations
+
+import pickle
+import struct
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from fva.report.catalog import Entry
+from fva.signals import Value
+
+_LENGTH = struct.Struct(">I")
+BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
+
+
+@dataclass
+class Histogram:
+    counts: list[int] = field(default_factory=lambda: [0] * (len(BUCKETS_S) + 1))
+    total_s: float = 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect_left(BUCKETS_S, seconds)] += 1
+        self.total_s += seconds
+
+
+@dataclass(frozen=True)
+class PortInfo:
+    adapter: str
+    profile: str | None
+    received: tuple[str, ...]
+    sent: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Hello:
+    """The first message to each new service process."""
+
+    vehicle: str
+    versions: dict[str, str]
+    entries: dict[str, Entry]
+    ports: dict[str, PortInfo]
+    started: float  # on the monotonic clock, which both processes share
+
+
+@dataclass(frozen=True)
+class Counters:
+    by_port: dict[str, dict[tuple[str, str, str], int]]
+    lateness: Histogram
+    processing: Histogram
+    stalls: int
+    service_restarts: int
+
+
+@dataclass(frozen=True)
+class Status:
+    now: float
+    changes: list[tuple[float, str, Value]]
+    snapshot: dict[str, Value] | None  # every value after the changes; sent first, and after messages were lost
+    ports: dict[str, str]
+    faults: dict[str, tuple[str, str]]  # severity and text
+    events: list[tuple[str, str]]  # level and text
+    outputs: dict[str, Value]
+    readback: dict[str, Value]
+    counters: Counters | None
+
+
+@dataclass(frozen=True)
+class Alive:
+    """From the service, once a second."""
+
+
+def framed(message: object) -> bytes:
+    body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    return _LENGTH.pack(len(body)) + body
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+
+    def feed(self, data: bytes) -> Iterator[Any]:
+        buffer = self._buffer
+        buffer += data
+        while len(buffer) >= 4 and len(buffer) >= (end := 4 + _LENGTH.unpack_from(buffer)[0]):
+            message = pickle.loads(buffer[4:end])
+            del buffer[:end]
+            yield message

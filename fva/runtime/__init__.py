@@ -1,0 +1,1 @@
+"""The control process: the engine on a real clock and real devices."""

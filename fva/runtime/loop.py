@@ -1,0 +1,118 @@
+"""The event loop. It is a bare `select`: asyncio costs more per packet than the gateway's own work."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import select
+import signal
+from collections import deque
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from fva.engine import Engine
+from fva.errors import refusal
+from fva.report.messages import Histogram
+from fva.rules.graph import Retained
+from fva.runtime.supervisor import Supervisor
+from fva.timers import Timer, Timers
+from fva.vehicle.model import Vehicle
+
+_LONGEST_SLEEP_S = 0.05
+_STALL_S = 0.15  # data that has waited this long is of unknown age
+_STOP_S = 1.0
+
+
+class Loop:
+    def __init__(self, vehicle: Vehicle, retained: Retained | None = None) -> None:
+        self.timers = Timers()
+        self.readers: dict[int, Callable[[], None]] = {}
+        self.lateness, self.processing = Histogram(), Histogram()
+        self.observe_lateness = self.lateness.observe
+        self.stalls = 0
+        self.is_running = True
+        self._posted: deque[Callable[[], None]] = deque()
+        self._wake_read, self._wake_write = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        self.readers[self._wake_read] = self._run_posted
+        self.now = monotonic()
+        self.engine = Engine(vehicle, self, self.now, retained)
+        self.supervisors = {name: Supervisor(name, adapter, self) for name, adapter in vehicle.adapters.items()}
+
+    def sender(self, port: str) -> Callable[[bytes, Any], None]:
+        return self.supervisors[port].send
+
+    def adapter_failed(self, port: str, error: Exception) -> None:
+        self.supervisors[port].retry(error)
+
+    def timer(self, callback: Callable[[float], None]) -> Timer:
+        return Timer(self.timers, callback)
+
+    def post(self, callback: Callable[[], None]) -> None:
+        """Runs a callback in the loop. Any thread may call this."""
+        self._posted.append(callback)
+        with contextlib.suppress(OSError):
+            os.write(self._wake_write, b"\0")
+
+    def _run_posted(self) -> None:
+        os.read(self._wake_read, 4096)
+        for _ in range(len(self._posted)):
+            self._posted.popleft()()
+
+    def stop_on_signals(self) -> None:
+        def stop(number: int, frame: object) -> None:
+            self.is_running = False
+
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, stop)
+        signal.set_wakeup_fd(self._wake_write, warn_on_full_buffer=False)
+
+    def open(self) -> None:
+        """Raises InputError if an address is busy: another gateway may be driving this vehicle."""
+        for supervisor in self.supervisors.values():
+            if supervisor.adapter.listens and (busy := supervisor.connect_now()):
+                self.close()
+                raise refusal(self.engine.vehicle.path, busy, f"ports.{supervisor.name}")
+        for supervisor in self.supervisors.values():
+            if not supervisor.adapter.listens:
+                supervisor.connect()
+
+    def run(self) -> None:
+        while self.is_running:
+            self.turn()
+
+    def turn(self) -> None:
+        engine, readers, timers = self.engine, self.readers, self.timers
+        deadline = engine.deadline
+        sleep_s = min(deadline, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
+        ready = select.select(readers, (), (), sleep_s if sleep_s > 0 else 0)[0]
+        now = monotonic()
+        if now - self.now > _STALL_S:
+            self.stalls += 1
+            for supervisor in self.supervisors.values():
+                supervisor.discard_input()
+            ready = []
+        self.now = now
+        if now >= deadline:
+            engine.advance(now)
+        else:
+            engine.graph.now = now
+        for descriptor in ready:
+            if reader := readers.get(descriptor):
+                reader()
+        while timers.heap[0][0] <= now and (due := timers.pop_due(now)):
+            due[1].callback(now)
+
+    def stop_safely(self) -> None:
+        """Runs on until the safe values have been written, or for a second."""
+        self.engine.stop()
+        deadline = monotonic() + _STOP_S
+        states = self.engine.ports.values()
+        while monotonic() < deadline and not all(
+            state.port is None or state.adapter.is_written() for state in states
+        ):
+            self.turn()
+
+    def close(self) -> None:
+        for supervisor in self.supervisors.values():
+            supervisor.suspend()

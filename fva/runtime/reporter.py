@@ -1,0 +1,118 @@
+"""Ten times a second, tells the log and the service what has changed. Personal data goes no further than here."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from fva.faults import Fault
+from fva.ports.packets import PacketAdapter
+from fva.report.catalog import catalog, masked
+from fva.report.messages import Counters, Hello, PortInfo, Status
+from fva.runtime.logs import ChangeLog
+from fva.runtime.loop import Loop
+from fva.runtime.service_link import ServiceLink
+from fva.signals import Direction, Value
+from fva.vehicle.model import Vehicle
+from fva.version import VERSION
+
+_PERIOD_S = 0.1
+_COUNTERS_EVERY = 5
+
+
+def hello(vehicle: Vehicle, now: float) -> Hello:
+    ports = {}
+    for name, adapter in vehicle.adapters.items():
+        exchanges = adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else []
+        ports[name] = PortInfo(
+            adapter.setup.technology,
+            adapter.settings.profile if isinstance(adapter, PacketAdapter) else None,
+            tuple(exchange.name for exchange in exchanges if exchange.direction is Direction.IN),
+            tuple(exchange.name for exchange in exchanges if exchange.direction is Direction.OUT),
+        )
+    versions = {"software": VERSION, "parameters": vehicle.version, "digest": vehicle.digest}
+    return Hello(vehicle.name, versions, catalog(vehicle), ports, now)
+
+
+class Reporter:
+    def __init__(self, loop: Loop, link: ServiceLink, log: ChangeLog) -> None:
+        self._loop, self._engine, self._link, self._log = loop, loop.engine, link, log
+        self._personal = loop.engine.vehicle.personal
+        self._engine.journal = []
+        self._ports = dict.fromkeys(loop.engine.ports, "down")
+        self._outputs: dict[str, Value] = {}
+        self._readback: dict[str, Value] = {}
+        self._reports = 0
+        self._timer = loop.timer(self.report)
+        self._timer.at(loop.now)
+
+    def report(self, now: float) -> None:
+        # Between the 10 ms marks on which packets and polls fall due, so that it delays none of them.
+        self._timer.at(now + _PERIOD_S - (now - self._engine.epoch - 0.004) % _PERIOD_S)
+        changes, self._engine.journal = self._engine.journal or [], []
+        events = self._log_changes(now)
+        if not self._link.has_room:
+            self._link.has_gap = True
+            self._link.send(None)
+            return
+        is_full, self._link.has_gap = self._link.has_gap, False
+        personal = self._personal
+        if personal:
+            changes = [(at, name, masked(value) if name in personal else value) for at, name, value in changes]
+        self._reports += 1
+        has_details = is_full or self._reports % _COUNTERS_EVERY == 0
+        status = Status(
+            now,
+            changes,
+            self._masked(self._engine.graph.values) if is_full else None,
+            self._ports,
+            {
+                key: (str(fault.severity), self._text(key, fault))
+                for key, fault in self._engine.faults.active.items()
+            },
+            events,
+            self._changed_outputs(is_full),
+            self._changed_readback(is_full),
+            self._counters() if has_details else None,
+        )
+        self._link.send(status)
+
+    def _log_changes(self, now: float) -> list[tuple[str, str]]:
+        events = self._engine.faults.events
+        while events:
+            key, fault = events.popleft()
+            self._log.note(
+                key, str(fault.severity) if fault else "info", self._text(key, fault) if fault else "ok", now
+            )
+        for name, port in self._engine.ports.items():
+            if (state := port.state) != self._ports[name]:
+                self._ports[name] = state
+                self._log.note(f"port {name}", "info" if state == "up" else "warning", state, now)
+        return self._log.flush(now)
+
+    def _text(self, key: str, fault: Fault) -> str:
+        """The message of an exception may quote the value that caused it."""
+        return fault.text.partition(":")[0] if key.rstrip("!") in self._personal else fault.text
+
+    def _masked(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: masked(value) if name in self._personal else value for name, value in values.items()}
+
+    def _changed_outputs(self, is_full: bool) -> dict[str, Value]:
+        changed: dict[str, Value] = {}
+        for state in self._engine.ports.values():
+            if is_full or not state.outputs.items() <= self._outputs.items():
+                self._outputs |= state.outputs
+                changed |= state.outputs
+        return self._masked(changed)
+
+    def _changed_readback(self, is_full: bool) -> dict[str, Value]:
+        changed: dict[str, Value] = {}
+        for state in self._engine.ports.values():
+            if state.port is not None:
+                changed |= state.adapter.readback()
+        self._readback |= changed
+        return self._masked(self._readback if is_full else changed)
+
+    def _counters(self) -> Counters:
+        loop = self._loop
+        by_port = {name: dict(state.counters) for name, state in self._engine.ports.items()}
+        return Counters(by_port, loop.lateness, loop.processing, loop.stalls, self._link.restarts)

@@ -1,0 +1,49 @@
+"""The HTTP routes."""
+
+from __future__ import annotations
+
+from fastapi import FastAPI, HTTPException
+from fastapi.responses import JSONResponse, Response
+
+from fva.errors import suggestion
+from fva.service.metrics import CONTENT_TYPE, Exposition
+from fva.service.view import View
+from fva.version import VERSION
+
+
+def create_app(view: View) -> FastAPI:
+    app = FastAPI(title="FVA gateway", version=VERSION, docs_url=None, redoc_url=None)
+    exposition = Exposition(view)
+
+    @app.head("/health", include_in_schema=False)
+    @app.get("/health")
+    async def health() -> JSONResponse:
+        """The status (ok, degraded or failed), each port's state, active faults and versions. 503 when failed."""
+        body = view.health()
+        return JSONResponse(body, 503 if body["status"] == "failed" else 200)
+
+    @app.head("/health/live", include_in_schema=False)
+    @app.get("/health/live")
+    async def live() -> JSONResponse:
+        """200 while the control loop ticks, else 503."""
+        is_live = view.is_live
+        return JSONResponse({"live": is_live}, 200 if is_live else 503)
+
+    @app.get("/api/v1/signals")
+    async def signals() -> JSONResponse:
+        """Every signal with its value, or with the reason why it has none."""
+        return JSONResponse([view.signal(entry) for entry in view.entries.values()])
+
+    @app.get("/api/v1/signals/{name}")
+    async def signal(name: str) -> JSONResponse:
+        """One signal, with the chain of rules and inputs that explains it. 404 for an unknown name."""
+        if name not in view.entries:
+            raise HTTPException(404, f"no such signal{suggestion(name[:100], view.entries)}")
+        return JSONResponse(view.explained(name))
+
+    @app.get("/metrics")
+    async def metrics() -> Response:
+        """Prometheus text."""
+        return Response(exposition.text(), media_type=CONTENT_TYPE)
+
+    return app

@@ -1,0 +1,130 @@
+"""The gateway's state as Prometheus metrics. Every label value comes from the vehicle file or a fixed list."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from fva.faults import Severity
+from fva.report.messages import BUCKETS_S, Histogram
+from fva.service.view import View
+from fva.signals import Invalid, Reason
+from fva.wire.sdt import Verdict
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+# The event that a port counts, its metric, and the labels that follow `port`.
+_COUNTERS = {
+    "received": ("fva_packets_received", "Packets, frames and replies whose data was used", ["packet"]),
+    "sent": ("fva_packets_sent", "Packets and frames sent, and writes confirmed", ["packet"]),
+    "dropped": ("fva_packets_dropped", "Data that was dropped, by cause", ["packet", "cause"]),
+    "sdt": ("fva_sdt_errors", "Packets that the SDT sink refused, by cause", ["packet", "cause"]),
+    "missed": ("fva_cycles_missed", "Cycles skipped after a stall", ["packet"]),
+    "lost": ("fva_port_disconnects", "Connections lost, and adapters restarted", []),
+}
+
+
+class Exposition(Collector):
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        self._rendered: tuple[object, bytes] = (None, b"")
+
+    def text(self) -> bytes:
+        """Rendered once for each state, however many clients ask."""
+        state = (self._view.revision, self._view.is_live)
+        if self._rendered[0] != state:
+            self._rendered = (state, generate_latest(self._registry))
+        return self._rendered[1]
+
+    def collect(self) -> Iterator[Metric]:
+        yield from self._gateway()
+        yield from self._ports()
+        yield from self._signals()
+        counters = self._view.counters
+        yield _histogram("fva_cycle_lateness_seconds", "How late cyclic packets and polls start", counters.lateness)
+        yield _histogram(
+            "fva_processing_delay_seconds", "From the arrival of data to its outputs", counters.processing
+        )
+
+    def _gateway(self) -> Iterator[Metric]:
+        view, hello = self._view, self._view.hello
+        labels = {"name": hello.vehicle, **hello.versions}
+        yield _gauge("fva_info", "The vehicle's name and the versions", list(labels), {tuple(labels.values()): 1})
+        states = {(status,): status == view.status for status in ("ok", "degraded", "failed")}
+        yield _gauge("fva_health", "1 for the present status", ["status"], states)
+        yield GaugeMetricFamily("fva_control_live", "1 while the control loop ticks", view.is_live)
+        yield GaugeMetricFamily("fva_uptime_seconds", "Time since the start", time.monotonic() - hello.started)
+        yield CounterMetricFamily("fva_control_stalls", "Stalls of the control loop", view.counters.stalls)
+        yield CounterMetricFamily(
+            "fva_service_restarts", "Restarts of this process", view.counters.service_restarts
+        )
+        by_severity = Counter(severity for severity, _ in view.faults.values())
+        yield _gauge(
+            "fva_faults", "Active faults", ["severity"], {(str(s),): by_severity[str(s)] for s in Severity}
+        )
+        active = {(name, severity): 1 for name, (severity, _) in view.faults.items()}
+        yield _gauge("fva_fault_active", "1 for each active fault", ["fault", "severity"], active)
+
+    def _ports(self) -> Iterator[Metric]:
+        ports, states = self._view.hello.ports, self._view.ports
+        up = {(name, info.adapter, info.profile or ""): states[name] == "up" for name, info in ports.items()}
+        yield _gauge("fva_port_up", "1 while all of a port's data is fresh", ["port", "adapter", "profile"], up)
+        each = {(name, state): states[name] == state for name in ports for state in ("up", "degraded", "down")}
+        yield _gauge("fva_port_state", "1 for the port's present state", ["port", "state"], each)
+        families = {
+            event: CounterMetricFamily(name, text, labels=["port", *labels])
+            for event, (name, text, labels) in _COUNTERS.items()
+        }
+        for port, info in ports.items():
+            # A series that appears only with its first event would hide that event from `rate`.
+            zeros = [
+                ("lost", "", ""),
+                ("dropped", "", "stall"),
+                *(("received", name, "") for name in info.received),
+            ]
+            zeros += [(event, name, "") for name in info.sent for event in ("sent", "missed")]
+            zeros += [("sdt", name, Verdict.SAFETY_CODE.value) for name in info.received]
+            counts = dict.fromkeys(zeros, 0) | self._view.counters.by_port.get(port, {})
+            for (event, *labels), count in counts.items():
+                families[event].add_metric([port, *labels[: len(_COUNTERS[event][2])]], count)
+        yield from families.values()
+
+    def _signals(self) -> Iterator[Metric]:
+        view = self._view
+        used = {name for entry in view.hello.entries.values() if entry.rule for name in (entry.name, *entry.reads)}
+        values = {name: view.value(name) for name, entry in view.entries.items() if name in used}
+        owners = dict.fromkeys(name.partition(".")[0] for name in values)
+        invalid = Counter((n.partition(".")[0], v.reason) for n, v in values.items() if isinstance(v, Invalid))
+        counts = {(owner, reason.value): invalid[owner, reason] for owner in owners for reason in Reason}
+        yield _gauge(
+            "fva_signals_invalid", "Invalid signals among those that rules use", ["port", "reason"], counts
+        )
+        shown = {name: value for name, value in values.items() if not view.entries[name].raw}
+        valid = {(name,): not isinstance(value, Invalid) for name, value in shown.items()}
+        yield _gauge("fva_signal_valid", "1 while a signal that rules use is valid", ["signal"], valid)
+        numbers = {(name,): value for name, value in shown.items() if isinstance(value, int | float)}
+        yield _gauge(
+            "fva_signal_value", "Its value; absent while invalid, and for personal data", ["signal"], numbers
+        )
+
+
+def _gauge(name: str, text: str, labels: list[str], samples: Mapping[Any, float]) -> GaugeMetricFamily:
+    family = GaugeMetricFamily(name, text, labels=labels)
+    for values, sample in samples.items():
+        family.add_metric(values, float(sample))
+    return family
+
+
+def _histogram(name: str, text: str, histogram: Histogram) -> HistogramMetricFamily:
+    bounds = [*map(str, BUCKETS_S), "+Inf"]
+    buckets = list(zip(bounds, itertools.accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(name, text, buckets=buckets, sum_value=histogram.total_s)

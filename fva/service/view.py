@@ -1,0 +1,89 @@
+"""The service's copy of the gateway's state."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from typing import Any
+
+from fva.report.catalog import Entry, chain, describe
+from fva.report.messages import Counters, Hello, Histogram, Status
+from fva.signals import Invalid, Reason, Value
+
+SILENCE_S = 1.0
+_SILENT = Invalid(Reason.TIMED_OUT, "fva", "the control loop is silent")
+
+
+class View:
+    def __init__(self, hello: Hello) -> None:
+        self.hello = hello
+        self.entries = {name: entry for name, entry in hello.entries.items() if not entry.is_call}
+        self.values: dict[str, Value] = {}
+        self.counters = Counters({}, Histogram(), Histogram(), 0, 0)
+        self.events: deque[dict[str, Any]] = deque(maxlen=100)
+        self.faults: dict[str, tuple[str, str]] = {}
+        self.revision = 0
+        self._ports: dict[str, str] = {}
+        self._outputs: dict[str, Value] = {}
+        self._readback: dict[str, Value] = {}
+        self._heard = -SILENCE_S
+
+    def update(self, status: Status) -> None:
+        self.values.update((name, value) for _, name, value in status.changes)
+        self.values |= status.snapshot or {}
+        self._outputs |= status.outputs
+        self._readback |= status.readback
+        self._heard, self._ports, self.faults = status.now, status.ports, status.faults
+        self.counters = status.counters or self.counters
+        self.events += ({"time": time.time(), "level": level, "text": text} for level, text in status.events)
+        self.revision += 1
+
+    @property
+    def is_live(self) -> bool:
+        return time.monotonic() - self._heard < SILENCE_S
+
+    @property
+    def ports(self) -> dict[str, str]:
+        return self._ports if self.is_live else dict.fromkeys(self.hello.ports, "down")
+
+    @property
+    def status(self) -> str:
+        ports = self.ports
+        if not self.is_live or any(
+            info.profile and ports[name] == "down" for name, info in self.hello.ports.items()
+        ):
+            return "failed"
+        return "degraded" if self.faults or set(ports.values()) != {"up"} else "ok"
+
+    def health(self) -> dict[str, Any]:
+        faults = self.faults if self.is_live else {"fva.control": ("critical", _SILENT.detail)}
+        return {
+            "status": self.status,
+            "vehicle": self.hello.vehicle,
+            "uptime_s": round(time.monotonic() - self.hello.started, 1),
+            "versions": self.hello.versions,
+            "ports": {
+                name: {"state": self.ports[name], "adapter": info.adapter, "profile": info.profile}
+                for name, info in self.hello.ports.items()
+            },
+            "faults": [
+                {"name": key, "severity": severity, "text": text} for key, (severity, text) in faults.items()
+            ],
+        }
+
+    def value(self, name: str) -> Value:
+        """Of a function's two levels, the one without a rule shows what is on the wire."""
+        if not self.is_live:
+            return _SILENT
+        value = self.values[name]
+        if isinstance(value, Invalid) and value.reason is Reason.NOT_MAPPED:
+            on_wire = self._readback.get(name, value)
+            return value if isinstance(on_wire, Invalid) else on_wire
+        return value
+
+    def signal(self, entry: Entry) -> dict[str, Any]:
+        return describe(entry, self.value(entry.name), self._outputs.get(entry.name) if self.is_live else None)
+
+    def explained(self, name: str) -> dict[str, Any]:
+        links = [self.signal(entry) | {"depth": depth} for depth, entry in chain(name, self.hello.entries)]
+        return self.signal(self.entries[name]) | {"chain": links}

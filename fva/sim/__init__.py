@@ -1,0 +1,1 @@
+"""Scenarios, and the simulated peers that play them."""

@@ -1,0 +1,104 @@
+"""Plays a scenario's steps and judges its expectations, in virtual or in real time."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fva.engine import Engine
+from fva.signals import Direction, Invalid, Value, show
+from fva.sim.scenario import Event, Expectation, Scenario
+from fva.sim.stage import Stage
+from fva.timers import NEVER
+
+
+@dataclass(frozen=True)
+class Failure:
+    expectation: Expectation
+    at_s: float
+    seen: Value
+    was_met: bool
+
+    def __str__(self) -> str:
+        expectation = self.expectation
+        subject = f"`{expectation.rule}`" if expectation.rule else expectation.signal
+        wanted = "invalid" if expectation.value is None else show(expectation.value)
+        when = (
+            f"stay {wanted} until {expectation.until_s:.2f}"
+            if self.was_met
+            else f"be {wanted} by {expectation.deadline_s:.2f}"
+        )
+        return f"{expectation.key}: {subject} should {when} s, but at {self.at_s:.2f} s it is {show(self.seen)}"
+
+
+@dataclass
+class _Watch:
+    expectation: Expectation
+    at_peer: bool
+    was_met: bool = False
+
+
+class Script:
+    """An output is judged where it arrives, at its peer. Other signals need a `gateway` to look into."""
+
+    def __init__(self, scenario: Scenario, stage: Stage, peers: Engine, started: float, slack_s: float = 0) -> None:
+        self._scenario, self._stage, self._peers = scenario, stage, peers
+        self._started, self._slack_s = started, slack_s
+        self._events = deque(scenario.events)
+        self._watches: list[_Watch] = []
+        self.gateway: Engine | None = None
+        self.on_event: Callable[[Event], None] = lambda event: None
+        self.on_failure: Callable[[Failure], None] = lambda failure: None
+        self.met = self.skipped = self.failed = 0
+        stage.begin(started)
+
+    @property
+    def deadline(self) -> float:
+        return self._started + self._events[0].at_s if self._events else NEVER
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._events and not self._watches
+
+    def run_steps(self, now: float) -> None:
+        while self.deadline <= now:
+            event = self._events.popleft()
+            self.on_event(event)
+            for name, value in event.forced.items():
+                self._peers.force(name, value)
+            if event.step.fault:
+                self._stage.inject(event.step.fault)
+            for expectation in event.expectations:
+                signal = self._scenario.vehicle.signals.get(expectation.signal)
+                at_peer = signal is None or signal.direction is Direction.OUT
+                if at_peer or self.gateway:
+                    self._watches.append(_Watch(expectation, at_peer))
+                else:
+                    self.skipped += 1
+
+    def judge(self, now: float) -> None:
+        if self._watches:
+            self._watches = [watch for watch in self._watches if self._goes_on(watch, now - self._started)]
+
+    def _goes_on(self, watch: _Watch, time_s: float) -> bool:
+        expectation = watch.expectation
+        engine = self.gateway if self.gateway and not watch.at_peer else self._peers
+        seen = engine.graph.values[expectation.signal]
+        holds = isinstance(seen, Invalid) if expectation.value is None else _is_same(seen, expectation.value)
+        is_overdue = not watch.was_met and time_s > expectation.deadline_s + self._slack_s + 1e-6
+        if watch.was_met and time_s >= expectation.until_s - self._slack_s / 2:
+            self.met += 1
+            return False
+        if is_overdue or (watch.was_met and not holds):
+            self.failed += 1
+            self.on_failure(Failure(expectation, time_s, seen, watch.was_met))
+            return False
+        watch.was_met = holds
+        return True
+
+
+def _is_same(seen: Value, wanted: Value) -> bool:
+    if isinstance(seen, float) and isinstance(wanted, int | float):
+        return abs(seen - wanted) <= 1e-6 * max(1.0, abs(wanted))  # a 32-bit float on the wire
+    return seen == wanted

@@ -1,0 +1,112 @@
+"""Everything around the gateway, as a vehicle of its own: the same ports with their directions swapped."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fva.errors import suggestion
+from fva.ports.adapter import Adapter
+from fva.ports.packets import PacketAdapter
+from fva.settings import Report, flattened, validate
+from fva.signals import Direction, Invalid, Kind, Known, Signal, Value, show
+from fva.sim.schema import SimulationFile, Watchdog
+from fva.textfile import read_toml
+from fva.vehicle import own_signals
+from fva.vehicle.findings import Findings
+from fva.vehicle.model import Vehicle
+from fva.vehicle.rulebook import Rulebook
+
+SIMULATION_FILE = "simulation.toml"
+JOURNEY_SIGNALS = [
+    Signal("sim.time_s", Kind.NUMBER, unit="s"),
+    Signal("sim.position_m", Kind.NUMBER, unit="m"),
+    Signal("sim.speed_kmh", Kind.NUMBER, unit="km/h"),
+]
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    vehicle: Vehicle
+    start: Mapping[str, Value]
+    watchdog: Watchdog | None
+
+
+def surroundings(
+    vehicle: Vehicle, checks: Mapping[str, tuple[str, str]], scenario_findings: Findings
+) -> Surroundings:
+    """`checks` are a scenario's own rules by signal name, each with its key. Raises InputError."""
+    path = vehicle.folder / SIMULATION_FILE
+    findings = Findings(path)
+    file = validate(SimulationFile, read_toml(path), findings.problem) if path.exists() else None
+    file = file or SimulationFile(format=1)
+    peers = {name: peer for name, adapter in vehicle.adapters.items() if (peer := adapter.peer())}
+    rulebook = _rulebook(peers, file, findings)
+    nodes = rulebook.compile(vehicle.functions)
+    start = {name: value for peer in peers.values() for name, value in _idle(peer).items()}
+    start |= settable(file.start, rulebook.signals, lambda key, cause: findings.problem(f"start.{key}", cause))
+    if file.watchdog and file.watchdog.signal not in rulebook.signals:
+        findings.problem("watchdog.signal", f"no such signal{suggestion(file.watchdog.signal, rulebook.signals)}")
+    findings.raise_problems()
+    start = {name: value for name, value in start.items() if name not in rulebook.written}
+    if checks:
+        rulebook = _rulebook(peers, file, scenario_findings)
+        for name, (key, rule) in checks.items():
+            rulebook.add_rule(name, rule, key, Signal(name, Kind.BOOLEAN, Direction.INTERNAL))
+        nodes = rulebook.compile(vehicle.functions)
+    mirror = Vehicle(f"Around {vehicle.name}", vehicle.version, Path(vehicle.path), peers, rulebook.signals, nodes)
+    return Surroundings(mirror, start, file.watchdog)
+
+
+def _rulebook(peers: Mapping[str, Adapter], file: SimulationFile, findings: Findings) -> Rulebook:
+    rulebook = Rulebook(findings, outputs_are_set=True)
+    rulebook.declare([*own_signals.SIGNALS, *JOURNEY_SIGNALS])
+    for peer in peers.values():
+        rulebook.declare(peer.signals)
+    for target, rule in flattened(file.map):
+        rulebook.add_rule(target, rule, f"map.{target}")
+    return rulebook
+
+
+def _idle(peer: Adapter) -> dict[str, Value]:
+    """An on-board asks for nothing; any other device starts with each signal off, or as near zero as it goes."""
+    outputs = {signal.name: signal for signal in peer.signals if signal.direction is Direction.OUT}
+    if isinstance(peer, PacketAdapter) and peer.profile:
+        return {
+            name: value for short, value in peer.profile.idle.items() if (name := f"{peer.name}.{short}") in outputs
+        }
+    return {name: _lowest(signal) for name, signal in outputs.items()}
+
+
+def _lowest(signal: Signal) -> Value:
+    if signal.values:
+        return signal.values[0]
+    if signal.kind is Kind.NUMBER:
+        return signal.conform(min(max(0, signal.minimum or 0), 0 if signal.maximum is None else signal.maximum))
+    return False if signal.kind is Kind.BOOLEAN else ""
+
+
+def settable(table: Mapping[str, Any], signals: Mapping[str, Signal], problem: Report) -> dict[str, Known]:
+    """Values for signals that a peer sends, or for a `let` of the simulation."""
+    sent = {name: s for name, s in signals.items() if s.direction is Direction.OUT or name.startswith("let.")}
+    for name in dict(flattened(table)).keys() & signals.keys() - sent.keys():
+        problem(name, "is not sent by a simulated peer, so it cannot be set")
+    return fitted(
+        {name: value for name, value in flattened(table) if name in sent or name not in signals}, sent, problem
+    )
+
+
+def fitted(table: Mapping[str, Any], signals: Mapping[str, Signal], problem: Report) -> dict[str, Known]:
+    values = {}
+    for name, value in flattened(table):
+        if name not in signals:
+            problem(name, f"no such signal{suggestion(name, signals)}")
+        elif not isinstance(value, Known) or isinstance(conformed := signals[name].conform(value), Invalid):
+            problem(
+                name, f"takes {signals[name].domain}" + (f", not {show(value)}" if isinstance(value, Known) else "")
+            )
+        else:
+            values[name] = conformed
+    return values
