@@ -1,0 +1,1 @@
+"""The vehicles that ship with the gateway. All of them are invented."""

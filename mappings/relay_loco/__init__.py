@@ -1,0 +1,1 @@
+"""A two-cab electric locomotive wired to a Modbus rack."""

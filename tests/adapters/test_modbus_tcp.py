@@ -1,0 +1,221 @@
+"""The master against replies written by hand."""
+
+import struct
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fva import Reason
+from tests.support.bench import Bench, problems
+
+PORT = '[ports.io]\nadapter = "modbus"\nhost = "127.0.0.1"\npoll_ms = 10\n'
+
+
+class Device(Bench):
+    def __init__(self, folder, *lines):
+        super().__init__(folder, PORT + "\n".join(lines))
+        self.connect()
+
+    def request(self):
+        """The next request's PDU in hex; it waits for one if need be."""
+        while not self.sent:
+            self.wait(0.001)
+        [(self.frame, _)] = self.take("io")
+        assert self.frame[2:7] == struct.pack(">HHB", 0, len(self.frame) - 6, 1)
+        return self.frame[7:].hex()
+
+    def reply(self, pdu, to=None):
+        body = bytes.fromhex(pdu)
+        self.engine.receive("io", (to or self.frame)[:4] + struct.pack(">HB", len(body) + 1, 1) + body, None)
+
+    def answer(self, pdu=None):
+        """Without a PDU, confirms a write."""
+        request = self.request()
+        self.reply(pdu or request[:10])
+        return request
+
+
+def test_coils_come_least_significant_bit_first_in_one_merged_read(tmp_path):
+    device = Device(tmp_path, *(f"inputs.c{n} = {{ coil = {n} }}" for n in range(10)))
+    assert device.answer("0102f502") == "010000000a"
+    assert [int(device[f"io.c{n}"]) for n in range(10)] == [1, 0, 1, 0, 1, 1, 1, 1, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("point", "registers", "value"),
+    [
+        ('type = "uint32", order = "CDAB"', "33441122", 0x11223344),
+        ('type = "uint32", order = "BADC"', "22114433", 0x11223344),
+        ('type = "int32", order = "DCBA"', "feffffff", -2),
+        ('type = "float32", order = "ABCD"', "40600000", 3.5),
+        ('type = "int16", scale = 0.1, offset = 5', "fffd", 4.7),
+        ("bit = 15", "8000", True),
+    ],
+)
+def test_register_is_read_and_written_alike(tmp_path, point, registers, value):
+    literal = str(value).lower()
+    device = Device(
+        tmp_path,
+        f"inputs.x = {{ input_register = 7, {point} }}",
+        f"outputs.y = {{ holding_register = 9, {point}, safe = {literal} }}",
+    )
+    size = len(registers) // 2
+    assert device.answer() == f"100009{size // 2:04x}{size:02x}{registers}"
+    assert device.answer(f"04{size:02x}{registers}") == f"040007{size // 2:04x}"
+    assert device["io.x"] == value
+
+
+@pytest.mark.parametrize(
+    ("point", "registers"), [('type = "float32", order = "ABCD"', "047fc00000"), ("max = 20", "020015")]
+)
+def test_value_outside_its_range_is_invalid(tmp_path, point, registers):
+    device = Device(tmp_path, f"inputs.x = {{ input_register = 0, {point} }}")
+    device.answer("04" + registers)
+    assert device["io.x"].reason is Reason.OUT_OF_RANGE
+
+
+def test_bits_of_one_register_are_written_together(tmp_path):
+    outputs = [f"outputs.b{bit} = {{ holding_register = 1, bit = {bit}, safe = true }}" for bit in (0, 9)]
+    assert Device(tmp_path, *outputs, "single_writes = true").request() == "0600010201"
+
+
+def test_addresses_are_sent_as_written_and_manual_notation_draws_a_remark(tmp_path):
+    device = Device(tmp_path, *(f"inputs.r{n} = {{ holding_register = {n} }}" for n in (0, 40500, 65535)))
+    assert [device.answer("03020000") for _ in range(3)] == ["0300000001", "039e340001", "03ffff0001"]
+    assert [remark.key for remark in device.vehicle.remarks] == ["ports.io.inputs.r40500.holding_register"]
+
+
+def test_reads_cross_a_gap_only_when_allowed(tmp_path):
+    points = ["inputs.a = { holding_register = 11174 }", "inputs.b = { holding_register = 11176 }"]
+    device = Device(tmp_path, *points)
+    assert [device.answer("03020001"), device.answer("03020002")] == ["032ba60001", "032ba80001"]
+    assert (device["io.a"], device["io.b"]) == (1, 2)
+    assert Device(tmp_path, *points, "max_gap = 1").request() == "032ba60003"
+
+
+def test_no_request_exceeds_the_limit_and_no_wide_value_is_split(tmp_path):
+    points = [f"inputs.r{n} = {{ input_register = {n} }}" for n in range(31)]
+    device = Device(
+        tmp_path,
+        *points,
+        'inputs.w = { input_register = 31, type = "uint32", order = "ABCD" }',
+        "max_registers = 32",
+    )
+    assert [device.answer("8402"), device.answer("8402")] == ["040000001f", "04001f0002"]
+
+
+TWO_BLOCKS = ["inputs.a = { input_register = 0 }", "inputs.b = { input_register = 5 }"]
+
+
+def test_late_reply_is_never_taken_for_the_next_block(tmp_path):
+    device = Device(tmp_path, *TWO_BLOCKS)
+    device.request()
+    first = device.frame
+    assert device.request() == "0400050001"
+    device.reply("04020001", to=first)
+    assert device["io.a"].reason is Reason.TIMED_OUT
+    assert device["io.b"].reason is Reason.NEVER_RECEIVED
+    device.reply("04020002")
+    assert (device["io.b"], device.count("io", "dropped", "unexpected_reply")) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("reply", "cause"),
+    [("0400", "size"), ("040400010002", "size"), ("03020001", "function"), ("8402", "exception")],
+)
+def test_bad_reply_costs_only_its_own_block_and_health_names_it(tmp_path, reply, cause):
+    device = Device(tmp_path, *TWO_BLOCKS)
+    device.answer(reply)
+    device.answer("04020002")
+    assert (device["io.a"].reason, device["io.b"], device.count("io", "dropped", cause)) == (Reason.REJECTED, 2, 1)
+    assert list(device.faults) == ["io.1:input_register:0"]
+    assert device.engine.ports["io"].state == "degraded"
+    device.answer("04020001")
+    assert (device["io.a"], device.faults) == (1, {})
+
+
+def test_write_confirmed_with_another_address_is_not_done(tmp_path):
+    device = Device(tmp_path, "outputs.y = { coil = 3, safe = true }")
+    device.answer("0f00040001")
+    assert (device.count("io", "sent"), device.count("io", "dropped", "confirmation")) == (0, 1)
+    assert list(device.faults) == ["io.write:1:coil:3"]
+    assert device.answer() == "0f000300010101"
+    assert device.faults == {}
+
+
+def test_changed_output_goes_ahead_of_waiting_polls_and_is_refreshed(tmp_path):
+    device = Device(tmp_path, *TWO_BLOCKS, "outputs.y = { coil = 0, safe = false }", '[map]\nio.y = "io.a == 1"')
+    assert device.answer() == "0f000000010100"
+    device.answer("04020001")
+    assert device.answer() == "0f000000010101"
+    writes = 0
+    while device.engine.now < 1.1:
+        request = device.request()
+        writes += request == "0f000000010101"
+        device.reply(request[:10] if request.startswith("0f") else "04020001")
+    assert writes == 5
+
+
+def test_only_the_current_value_is_sent_when_the_device_returns(tmp_path):
+    device = Device(tmp_path, "inputs.a = { discrete = 0 }", "outputs.y = { holding_register = 0, safe = 0 }")
+    device.engine.disconnected("io", "gone")
+    device.take("io")
+    for value in (1, 2, 3):
+        device.engine.force("io.y", value)
+    device.connect()
+    assert device.request() == "1000000001020003"
+
+
+def test_input_counts_as_unchanged_until_it_has_been_stable(tmp_path):
+    device = Device(tmp_path, "inputs.key = { discrete = 0, debounce_ms = 15 }")
+    seen = []
+    for level in (0, 0, 0, 1, 1, 0, 1, 1, 1):
+        device.answer(f"02010{level}")
+        seen.append(device["io.key"])
+    assert [value.reason for value in seen[:2]] == [Reason.NEVER_RECEIVED] * 2
+    assert seen[2:] == [False] * 6 + [True]
+
+
+def test_reply_may_arrive_in_pieces(tmp_path):
+    device = Device(tmp_path, TWO_BLOCKS[0])
+    device.request()
+    for byte in device.frame[:4] + bytes.fromhex("00050104020009"):
+        device.engine.receive("io", bytes([byte]), None)
+    assert device["io.a"] == 9
+
+
+def test_silent_connection_is_given_up(tmp_path):
+    device = Device(tmp_path, *TWO_BLOCKS)
+    device.wait(0.6)
+    assert [type(failure) for failure in device.failures] == [TimeoutError]
+
+
+def test_junk_never_raises_and_the_next_good_reply_is_used(tmp_path):
+    @given(st.binary(min_size=1, max_size=40))
+    def feed(junk):
+        device = Device(tmp_path, TWO_BLOCKS[0])
+        device.request()
+        device.engine.receive("io", junk, None)
+        device.answer("04020007")
+        assert (device["io.a"], device.failures) == (7, [])
+
+    feed()
+
+
+@pytest.mark.parametrize(
+    ("lines", "cause"),
+    [
+        ('inputs.x = { input_register = 0, type = "uint32" }', "inputs.x.order: is required"),
+        ('inputs.x = { input_register = 65535, type = "int32", order = "ABCD" }', "runs past the last address"),
+        ("inputs.x = { coil = 0, discrete = 0 }", "needs exactly one of"),
+        ("inputs.x = { coil = 0, scale = 2 }", "inputs.x.scale: does not apply"),
+        ("inputs.x = { input_register = 0, scale = 0 }", "should not be zero"),
+        ("outputs.x = { discrete = 0, safe = false }", "cannot be written"),
+        ("outputs.x = { holding_register = 0, safe = -1 }", "should be 0 to 65535, not -1"),
+        ("outputs.x = { coil = 0, safe = false }\noutputs.y = { coil = 0, safe = true }", "overlaps the output x"),
+    ],
+)
+def test_faulty_point_is_refused(tmp_path, lines, cause):
+    [problem] = problems(tmp_path, PORT + lines)
+    assert cause in problem
