@@ -180,3 +180,4 @@ Number = Annotated[float, PlainValidator(_number)]
 Factor = Annotated[float, PlainValidator(_factor)]
 Milliseconds = Annotated[int, Field(ge=1, le=3_600_000)]
 UInt32 = Annotated[int, Field(ge=0, le=0xFFFFFFFF)]
+Rule = Annotated[object, PlainValidator(lambda rule: rule)]  # the rulebook checks it

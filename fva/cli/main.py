@@ -52,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--http", type=_address, default=DEFAULT_HTTP, metavar="HOST:PORT", help="default: %(default)s"
         )
+        sub.add_argument(
+            "--state-dir", type=Path, metavar="DIR", help="keep track state and remembered faults here"
+        )
 
     demo = command("demo", "Run the real gateway between a simulated on-board and a simulated vehicle", "optional")
     demo.add_argument(

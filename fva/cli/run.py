@@ -8,7 +8,7 @@ from fva.vehicle.loader import load
 
 
 def options(arguments: Namespace, log_timestamps: bool) -> Options:
-    return Options(arguments.http, log_timestamps)
+    return Options(arguments.http, log_timestamps, arguments.state_dir)
 
 
 def main(arguments: Namespace) -> int:

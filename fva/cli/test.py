@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 
 from fva.cli.output import print_json, write_file
 from fva.errors import InputError, Problem, printable, refusal
+from fva.sim.plot import plot
 from fva.sim.scenario import Scenario, load_scenario, scenario_paths
 from fva.sim.virtual import Outcome, play
 from fva.vehicle.loader import load
@@ -19,6 +20,8 @@ def main(arguments: Namespace) -> int:
         started = time.perf_counter()
         outcome = play(scenario, keep_changes=arguments.plot is not None)
         results.append((outcome, time.perf_counter() - started))
+        if arguments.plot:
+            write_file(arguments.plot / f"{scenario.path.stem}.svg", plot(outcome))
         if not arguments.json:
             _print(outcome)
     failed = sum(bool(outcome.failures) for outcome, _ in results)

@@ -95,5 +95,12 @@ def chain(name: str, entries: Mapping[str, Entry]) -> list[tuple[int, Entry]]:
         depth, current = pending.pop()
         if current not in found:
             found[current] = (depth, entries[current])
-            pending += [(depth + 1, source) for source in reversed(entries[current].reads)]
+            pending += [(depth + 1, source) for source in reversed(_sources(entries[current], entries))]
     return list(found.values())
+
+
+def _sources(item: Entry, entries: Mapping[str, Entry]) -> tuple[str, ...]:
+    """A rule that is one call and nothing else need not show that call twice."""
+    if len(item.reads) == 1 and (call := entries[item.reads[0]]).is_call and call.rule == item.rule:
+        return call.reads
+    return item.reads

@@ -46,6 +46,7 @@ class Graph:
         self.timers = Timers()
         self.restored = retained
         self.retained: dict[str, Any] = {}
+        self.displays: dict[str, Callable[[], Any]] = {}  # what nodes offer to the live page
         self.changes: list[tuple[float, str, Value]] = []  # the owner empties it
         self.overridden: dict[str, Value] = {}  # what each forced signal would be
         self.values: dict[str, Value] = {

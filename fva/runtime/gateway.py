@@ -6,11 +6,13 @@ import contextlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 from fva.errors import printable
 from fva.runtime.logs import ChangeLog, logging_to_stderr
 from fva.runtime.loop import Loop
 from fva.runtime.reporter import Reporter, hello
+from fva.runtime.retained import StateFile, StateKeeper
 from fva.runtime.service_link import ServiceLink, listen
 from fva.settings import Endpoint
 from fva.vehicle.model import Vehicle
@@ -22,6 +24,7 @@ log = logging.getLogger("fva")
 class Options:
     http: Endpoint
     log_timestamps: bool = True
+    state_dir: Path | None = None
 
 
 def run(vehicle: Vehicle, options: Options, on_start: Callable[[Loop], None] = lambda loop: None) -> None:
@@ -29,12 +32,19 @@ def run(vehicle: Vehicle, options: Options, on_start: Callable[[Loop], None] = l
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(listen(options.http))
         stack.enter_context(logging_to_stderr(options.log_timestamps))
-        loop = Loop(vehicle)
+        state_file = (
+            stack.enter_context(contextlib.closing(StateFile(options.state_dir))) if options.state_dir else None
+        )
+        loop = Loop(vehicle, state_file.read() if state_file else None)
         loop.stop_on_signals()
         link = ServiceLink(loop, listener, hello(vehicle, loop.now))
         reporter = Reporter(loop, link, ChangeLog())
         loop.open()
         log.info("%s", printable(f"{vehicle.name} {vehicle.version} is running; see http://{options.http}/health"))
+        if state_file:
+            stack.callback(StateKeeper(state_file, loop).close)
+        elif loop.engine.graph.retained:
+            log.warning("without --state-dir, track state and remembered faults are forgotten at a restart")
         link.start(loop.now)
         on_start(loop)
         try:

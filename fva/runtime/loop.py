@@ -48,6 +48,10 @@ class Loop:
     def timer(self, callback: Callable[[float], None]) -> Timer:
         return Timer(self.timers, callback)
 
+    def quiet_moment(self, period_s: float) -> float:
+        """The next time for periodic housekeeping: just after packets and polls fall due, so it delays none."""
+        return self.now + period_s - (self.now - self.engine.epoch - 0.003) % period_s
+
     def post(self, callback: Callable[[], None]) -> None:
         """Runs a callback in the loop. Any thread may call this."""
         self._posted.append(callback)

@@ -46,8 +46,7 @@ class Reporter:
         self._timer.at(loop.now)
 
     def report(self, now: float) -> None:
-        # Between the 10 ms marks on which packets and polls fall due, so that it delays none of them.
-        self._timer.at(now + _PERIOD_S - (now - self._engine.epoch - 0.004) % _PERIOD_S)
+        self._timer.at(self._loop.quiet_moment(_PERIOD_S))
         changes, self._engine.journal = self._engine.journal or [], []
         events = self._log_changes(now)
         if not self._link.has_room:

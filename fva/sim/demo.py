@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import os
 import subprocess
+import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from fva.errors import refusal
@@ -76,7 +78,11 @@ def demo(
     say: Callable[[str], None],
 ) -> Performance:
     listen(options.http).close()  # a busy port is reported before anything starts
-    with Installation(vehicle, site, scenario, options) as installation:
+    with contextlib.ExitStack() as stack:
+        state_dir = options.state_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fva-demo-")))
+        installation = stack.enter_context(
+            Installation(vehicle, site, scenario, replace(options, state_dir=state_dir))
+        )
         rig = installation.rig
         performance = Performance(installation.scenario, rig, say)
         last_line = ""

@@ -8,14 +8,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fva.engine import Change, Engine
-from fva.report.catalog import catalog, chain, describe, masked
+from fva.report.catalog import Entry, catalog, chain, describe, masked
 from fva.rules.graph import Retained
+from fva.signals import Value
 from fva.sim.scenario import Event, Scenario
 from fva.sim.script import Failure, Script
 from fva.sim.stage import Stage
+from fva.track.announcements import is_unused
 from fva.vehicle.model import Vehicle
 
-_LONGEST_CHAIN = 40
+_LONGEST_CHAIN = 80
 
 
 @dataclass
@@ -117,11 +119,16 @@ class Rig:
         outputs = {name: value for state in engine.ports.values() for name, value in state.outputs.items()}
         lines = [str(failure)]
         for depth, entry in chain(name, entries):
-            if depth == 0 or not entry.raw or len(entries[name].reads) < _LONGEST_CHAIN:
-                value = masked(values[entry.name]) if entry.personal else values[entry.name]
+            value = masked(values[entry.name]) if entry.personal else values[entry.name]
+            if depth == 0 or not _is_empty_slot(entry, value):
                 output = None if entry.personal else outputs.get(entry.name)
                 lines.append("  " * (depth + 1) + describe(entry, value, output)["explanation"])
         self.outcome.failures.append("\n".join(lines[:_LONGEST_CHAIN]))
+
+
+def _is_empty_slot(entry: Entry, value: Value) -> bool:
+    """Most of what feeds `[track]` is unused at any time, and would bury the rest."""
+    return ("_D_" in entry.name or "_TC_" in entry.name or ".platform_" in entry.name) and is_unused(value)
 
 
 def play(scenario: Scenario, keep_changes: bool = False) -> Outcome:

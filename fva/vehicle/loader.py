@@ -20,6 +20,7 @@ from fva.vehicle.model import Vehicle
 from fva.vehicle.ports import build_ports
 from fva.vehicle.rulebook import Rulebook
 from fva.vehicle.schema import FaultSettings, Identity, Sections
+from fva.vehicle.track import TrackSection
 from fva.vehicle.wiring import link_wires
 
 
@@ -42,7 +43,9 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
             rulebook.add_rule(target, rule, f"map.{target}")
     for name, fault in sections.faults.items():
         rulebook.add_rule(f"fault.{name}", fault.when, f"faults.{name}.when", _fault_signal(name, fault))
+    track = TrackSection(sections.track, rulebook, findings)
     adapters = build_ports(sections.ports, path.parent, rulebook, findings)
+    track.link(adapters, list(sections.ports))
     link_wires(adapters, rulebook, findings)
     _add_faults(sections.faults, adapters, rulebook, findings)
     if not table.get("ports"):

@@ -45,7 +45,8 @@ class Rulebook:
 
     @property
     def read(self) -> frozenset[str]:
-        return frozenset(name for rule in self._rules.values() for name in rule.reads)
+        readers = [*(rule.reads for rule in self._rules.values()), *(node.reads for _, node in self._nodes)]
+        return frozenset(name for names in readers for name in names)
 
     def declare(self, signals: Iterable[Signal]) -> None:
         self.signals.update((signal.name, signal) for signal in signals)

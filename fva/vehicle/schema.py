@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, PlainValidator
+from pydantic import AfterValidator, Field
 
-from fva.settings import Name, Table
+from fva.settings import Name, Rule, Table
 
 FORMAT = 1
 
@@ -16,7 +16,6 @@ def _format(number: int) -> int:
 
 
 Format = Annotated[int, AfterValidator(_format)]
-Rule = Annotated[object, PlainValidator(lambda rule: rule)]  # the rulebook checks it
 
 
 class FaultSettings(Table):
@@ -41,3 +40,4 @@ class Sections(Table):
     ports: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     map: dict[str, Any] = Field(default_factory=dict)
     faults: dict[Name, FaultSettings] = Field(default_factory=dict)
+    track: dict[str, Any] | None = None

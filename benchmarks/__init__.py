@@ -1,0 +1,1 @@
+"""Measurements that run outside the test suite. Each stays on loopback and ends by itself."""

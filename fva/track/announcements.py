@@ -1,0 +1,73 @@
+"""Follows the twenty track conditions of OBU Packets 3-7 by their IDs, whichever slot each is in."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from fva.profiles.subset119_onboard import CONDITION_TYPES, NO_DISTANCE
+from fva.signals import Invalid, Reason, Value
+from fva.track.motion import Motion
+from fva.track.sections import Section
+
+_MOST_SECTIONS = 300  # a sound on-board never comes near; a faulty one must not grow memory
+
+
+def distances(entry: int, exit_: int) -> tuple[float, float]:
+    """An entry of 8000h beside an exit means inside; an exit of 8000h beside an entry, that no end is known."""
+    return -math.inf if entry == NO_DISTANCE else entry, math.inf if exit_ == NO_DISTANCE else exit_
+
+
+def is_unused(code: Value) -> bool:
+    return isinstance(code, Invalid) and code.reason is Reason.NOT_PROVIDED
+
+
+class Announcements:
+    def __init__(self, motion: Motion, packets: Sequence[str], cycle_s: float) -> None:
+        self._motion = motion
+        self._absence_s = 2.5 * cycle_s
+        self._by_id: dict[int, Section] = {}
+        self.sections: list[Section] = []
+        self._arrived = dict.fromkeys(packets, -math.inf)
+        self._unreadable: dict[str, set[str]] = {}
+        self.doubted: set[str] = set()  # the types that an unreadable slot may hide
+        self.has_news = False
+
+    def receive(self, packet: str, codes: Sequence[Value], now: float) -> None:
+        """`codes` are ID, type, entry and exit of each slot."""
+        self._arrived[packet] = now
+        unreadable: set[str] = set()
+        for at in range(0, len(codes), 4):
+            number, kind, entry, exit_ = slot = codes[at : at + 4]
+            if entry == exit_ == NO_DISTANCE:  # the same as not sending it (SUBSET-119 4.3.6.6)
+                continue
+            if (
+                isinstance(number, int)
+                and isinstance(kind, int)
+                and isinstance(entry, int)
+                and isinstance(exit_, int)
+            ):
+                self._sight(number, CONDITION_TYPES[kind], *distances(entry, exit_), now)
+            elif not all(map(is_unused, slot)):
+                unreadable.update([CONDITION_TYPES[kind]] if isinstance(kind, int) else CONDITION_TYPES)
+        if unreadable != self._unreadable.get(packet, set()):
+            self._unreadable[packet] = unreadable
+            self.doubted = set().union(*self._unreadable.values())
+            self.has_news = True
+
+    def _sight(self, number: int, kind: str, entry_m: float, exit_m: float, now: float) -> None:
+        section = self._by_id.get(number)
+        # No jump of odometry can carry a start past its own end, so that is another condition under the same ID.
+        if section is None or section.type != kind or (section.entry_m <= 0 < entry_m and entry_m > section.exit_m):
+            section = self._by_id[number] = Section(kind)
+            self.sections = [*self.sections[-_MOST_SECTIONS:], section]
+            self.has_news = True
+        section.sight(entry_m, exit_m, self._motion, now)
+
+    def withdraw(self) -> None:
+        """For one cycle a condition can be in no packet. It has gone when all five have lacked it for over two."""
+        horizon = min(self._arrived.values()) - self._absence_s
+        if any(section.seen < horizon for section in self.sections):
+            self.sections = [s for s in self.sections if s.seen >= horizon or s.type in self.doubted]
+            kept = set(map(id, self.sections))
+            self._by_id = {number: section for number, section in self._by_id.items() if id(section) in kept}
