@@ -20,6 +20,7 @@ from fva.settings import Endpoint, IPv4, endpoint
 from fva.signals import Direction
 from fva.wire.trdp import PORT
 
+WRONG_SOURCE = "its packets come from an address that is neither `peer` nor in `sources`"
 _LARGEST_DATAGRAM = 2048
 _SEND_FAILURES = (errno.ENETUNREACH, errno.EHOSTUNREACH, errno.ENETDOWN, errno.ENOBUFS, errno.EPERM)
 

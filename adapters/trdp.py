@@ -12,7 +12,7 @@ from fva.ports.port import Port
 from fva.settings import Name, UInt32
 from fva.wire import trdp
 
-from .datagrams import DatagramAdapter, DatagramPacket, DatagramPort
+from .datagrams import WRONG_SOURCE, DatagramAdapter, DatagramPacket, DatagramPort
 
 
 class TrdpPacket(DatagramPacket):
@@ -68,8 +68,8 @@ class TrdpAdapter(DatagramAdapter):
             return
         receiver, sources, subscription = subscribed
         source = address[0]
-        if source not in sources and not self.is_peer:
-            receiver.drop("source", "its packets come from an address that is neither `peer` nor in `sources`")
+        if source not in sources:
+            receiver.drop("source", WRONG_SOURCE)
             return
         try:
             subscription.check(telegram, source, now)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Protocol
 
-from pymodbus.framer import FramerSocket
+from pymodbus.framer import FramerRTU, FramerSocket
 
-from .pdus import REPLIES
+from .pdus import REPLIES, REQUESTS
 
 _MBAP = FramerSocket(REPLIES)
+_RTU = FramerRTU(REQUESTS)
 _MBAP_SIZE = 7
 _LARGEST_PDU = 253
 
@@ -76,3 +77,69 @@ class TcpFraming:
 
     def duration_s(self, request_size: int, reply_size: int) -> float:
         return 0.0
+
+
+def rtu(pdu: bytes, device: int) -> bytes:
+    return _RTU.encode(pdu, device, 0)
+
+
+def split_rtu_request(buffer: bytes) -> tuple[int, bytes, bytes]:
+    """The device, the PDU (empty if there is none yet) and the rest."""
+    used, device, _, pdu = _RTU.decode(buffer)
+    return device, pdu, buffer[used:][-2 * _LARGEST_PDU :]
+
+
+class RtuFraming:
+    pairs_replies = False
+
+    def __init__(self, dropped: Callable[[str], None], character_s: float, echo: bool | None) -> None:
+        """With `echo` None, a reply that starts with the whole request is taken to have been echoed."""
+        self._dropped, self._character_s, self._expects_echo = dropped, character_s, echo
+        self.gap_s = max(3.5 * character_s, 0.00175)
+        self._frames: dict[tuple[int, bytes], bytes] = {}
+        self._good: dict[bytes, bytes] = {}  # the last reply to each request: its CRC needs no second check
+        self.abandon()
+
+    def request(self, device: int, pdu: bytes, reply_size: int) -> bytes:
+        if (frame := self._frames.get((device, pdu))) is None:
+            if len(self._frames) > 1000:
+                self._frames, self._good = {}, {}
+            frame = self._frames[device, pdu] = rtu(pdu, device)
+        self._awaited, self._buffer = frame, b""
+        self._echo = b"" if self._expects_echo is False else frame
+        return frame
+
+    def reply(self, data: bytes) -> bytes | None:
+        if not self._awaited:
+            self._dropped("unexpected_reply")
+            return None
+        buffer = self._buffer = (self._buffer + data)[-3 * _LARGEST_PDU :]
+        if self._echo:
+            if self._echo in buffer:
+                buffer = self._buffer = buffer.partition(self._echo)[2]
+                self._echo = b""
+            elif self._expects_echo or self._echo.startswith(buffer):
+                return None
+        frame = buffer if buffer == self._good.get(self._awaited) else self._hunt(buffer)
+        if frame is None:
+            return None
+        self._good[self._awaited] = frame
+        self._awaited = b""
+        return frame[1:-2]
+
+    def _hunt(self, buffer: bytes) -> bytes | None:
+        """A driver that turns round can put a stray byte before the reply."""
+        device, function = self._awaited[:2]
+        for at in range(len(buffer) - 4):
+            if buffer[at] == device and buffer[at + 1] & 0x7F == function:
+                size = REPLIES.calculateRtuFrameSize(buffer[at:])
+                frame = buffer[at : at + size]
+                if len(frame) == size and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
+                    return frame
+        return None
+
+    def abandon(self) -> None:
+        self._awaited = self._buffer = self._echo = b""
+
+    def duration_s(self, request_size: int, reply_size: int) -> float:
+        return (request_size + reply_size + 6) * self._character_s

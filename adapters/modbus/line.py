@@ -8,8 +8,9 @@ from typing import Any
 from fva.ports.adapter import Bench, Connection, Setup
 from fva.ports.port import Port
 
+from ..serial_line import SerialConnection, SerialSettings, null_modem_overlays
 from ..streams import TcpClient, TcpServer
-from .framing import Framing, TcpFraming
+from .framing import Framing, RtuFraming, TcpFraming
 from .master import Job, Master
 from .pdus import data_size
 from .points import Span
@@ -21,13 +22,24 @@ _TURNAROUND_MS = 1  # assumed for each request, in the delays that `fva check` p
 class Line:
     def __init__(self, settings: LineSettings, setup: Setup) -> None:
         self.settings = settings
-        if settings.host is None:
-            setup.problem("host", "is required: the address of the device")
+        if (settings.host is None) == (settings.serial is None):
+            setup.problem("host", "is required for Modbus TCP, or else `serial` for Modbus RTU; not both")
+        elif settings.host:
+            for key in sorted(settings.model_fields_set & set(SerialSettings.model_fields)):
+                setup.problem(key, "applies only with `serial`")
+        elif settings.single_writes and settings.echo is None:
+            setup.problem("echo", "is required with single_writes, whose confirmation looks just like an echo")
+        self._problem = setup.problem
         if settings.stale_ms is not None and settings.stale_ms <= settings.poll_ms:
             setup.problem("stale_ms", "must be longer than poll_ms")
 
     def framing(self, dropped: Callable[[str], None]) -> Framing:
-        return TcpFraming(dropped)
+        settings = self.settings
+        return RtuFraming(dropped, settings.character_s, settings.echo) if settings.serial else TcpFraming(dropped)
+
+    def check_devices(self, spans: Sequence[Span]) -> None:
+        if self.settings.serial and not all(1 <= span.device <= 247 for span in spans):
+            self._problem("device_id", "is from 1 to 247 on a serial line; a broadcast cannot be confirmed")
 
     def request_ms(self, span: Span) -> float:
         framing = self.framing(print)
@@ -50,11 +62,13 @@ class Line:
         return master
 
     def connect(self, as_device: bool = False) -> Connection:
-        assert self.settings.host is not None
+        if self.settings.host is None:
+            return SerialConnection(str(self.settings.serial), self.settings)
         return TcpServer(self.settings.host) if as_device else TcpClient(self.settings.host)
 
     def on_bench(self, bench: Bench) -> tuple[dict[str, Any], dict[str, Any]]:
-        assert self.settings.host is not None
+        if self.settings.host is None:
+            return null_modem_overlays(bench, "serial")
         host, port = self.settings.host
         overlay = {"host": f"{bench.loopback(host)}:{port if port >= 1024 else port + 5000}"}
         return overlay, overlay

@@ -11,7 +11,7 @@ from pymodbus.pdu import register_message as registers
 
 from fva.ports.port import Port
 
-from .framing import mbap, split_mbap
+from .framing import mbap, rtu, split_mbap, split_rtu_request
 from .line import Line
 from .pdus import REQUESTS, encoded
 from .points import Area, Span
@@ -42,6 +42,12 @@ class Server:
 
     def receive(self, data: bytes, client: Any, now: float) -> None:
         buffer = self._buffers.pop(client, b"") + data
+        if self._line.settings.serial:
+            device, request, buffer = split_rtu_request(buffer)
+            if request and device in self._devices:
+                self._port.send(rtu(self._answer(device, request, now), device), client)
+            self._buffers[client] = buffer
+            return
         try:
             while buffer and (frame := split_mbap(buffer)):
                 transaction, device, request, buffer = frame

@@ -8,6 +8,8 @@ from fva.ports.points import SafeSettings
 from fva.profiles.wires import WireName
 from fva.settings import Endpoint, Factor, Milliseconds, Name, Number, Table, endpoint
 
+from ..serial_line import SerialSettings
+
 Register = Annotated[int, Field(ge=0, le=65535)]
 DeviceId = Annotated[int, Field(ge=0, le=255)]
 
@@ -41,8 +43,9 @@ class OutputSettings(PointSettings, SafeSettings):
     pass
 
 
-class LineSettings(Table):
+class LineSettings(SerialSettings):
     host: Annotated[Endpoint, endpoint(502, names=True)] | None = None
+    serial: str | None = Field(None, min_length=1)
     device_id: DeviceId = 1
     poll_ms: Milliseconds = 20
     timeout_ms: Milliseconds = 100
@@ -57,3 +60,4 @@ class LineSettings(Table):
 class WiredSettings(LineSettings):
     inputs: dict[Name, InputSettings] = Field(default_factory=dict)
     outputs: dict[Name, OutputSettings] = Field(default_factory=dict)
+    signal_list: str | None = None

@@ -12,61 +12,75 @@ from fva.ports.port import Port
 from fva.settings import under
 from fva.signals import Direction, Value
 
+from .image import ProcessImageAdapter
 from .jobs import ReadPoints, WritePoints
 from .line import Line
 from .points import Point, Span, make_point, merge
 from .rack import SimulatedRack
 from .settings import InputSettings, OutputSettings, WiredSettings
+from .signal_list import Entry, SignalList
 
 
 class ModbusAdapter(Adapter):
     Settings = WiredSettings
 
+    @classmethod
+    def for_table(cls, table: Mapping[str, Any]) -> type[Adapter]:
+        return ProcessImageAdapter if table.keys() & {"packets", "profile"} else cls
+
     def __init__(self, settings: WiredSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
         self._line = Line(settings, setup)
-        inputs = list(self._points("inputs", settings.inputs, Direction.IN))
-        outputs = list(self._points("outputs", settings.outputs, Direction.OUT))
-        for name in settings.inputs.keys() & settings.outputs.keys():
-            setup.problem(f"outputs.{name}", "an input has the same name")
-        self._refuse_overlaps(outputs)
+        entries = [
+            Entry(name, point, under(f"{table}.{name}", setup.problem), under(f"{table}.{name}", setup.remark))
+            for table, points in (("inputs", settings.inputs), ("outputs", settings.outputs))
+            for name, point in points.items()
+        ]
+        signal_list = (
+            SignalList(setup.folder / settings.signal_list, setup.remark) if settings.signal_list else None
+        )
+        points = list(self._points([*entries, *(signal_list.entries() if signal_list else ())]))
+        if signal_list:
+            signal_list.raise_problems()
+        inputs = [point for point in points if point.signal.direction is Direction.IN]
+        outputs = [point for point in points if point.signal.direction is Direction.OUT]
         self._reads = merge(inputs, settings.max_registers, settings.max_bits, settings.max_gap)
         limits = (
             (1, 1) if settings.single_writes else (min(settings.max_registers, 123), min(settings.max_bits, 1968))
         )
         self._writes = merge(outputs, *limits, max_gap=0)
         self._spans = [*self._reads, *self._writes]
+        if not self._spans and not {"inputs", "outputs"} & settings.model_fields_set:
+            setup.remark("", "has no inputs and no outputs")
+        self._line.check_devices(self._spans)
         self._all_points = inputs + outputs
-        self.signals = [replace(point.signal, delay_ms=self._delay_ms(point)) for point in self._all_points]
+        round_ms = self._line.round_ms(self._spans)
+        write_ms = max(map(self._line.request_ms, self._spans), default=0) + self._line.round_ms(list(self._writes))
+        self.signals = [
+            replace(point.signal, delay_ms=self._delay_ms(point, round_ms, write_ms)) for point in self._all_points
+        ]
 
-    def _points(
-        self, table: str, entries: Mapping[str, InputSettings | OutputSettings], direction: Direction
-    ) -> Iterator[Point]:
-        for name, entry in entries.items():
-            key = f"{table}.{name}"
-            problem, remark = under(key, self.setup.problem), under(key, self.setup.remark)
-            point = make_point(f"{self.name}.{name}", entry, direction, self.settings.device_id, problem, remark)
-            if point and isinstance(entry, OutputSettings):
-                point = replace(point, signal=with_safe_value(point.signal, entry, key, self.setup.problem))
+    def _points(self, entries: list[Entry]) -> Iterator[Point]:
+        names: set[str] = set()
+        owners: dict[tuple[int, str, int, int], str] = {}
+        for name, settings, problem, remark in entries:
+            if name in names:
+                problem("", f"another point is named {name} too")
+            names.add(name)
+            direction = Direction.OUT if isinstance(settings, OutputSettings) else Direction.IN
+            point = make_point(f"{self.name}.{name}", settings, direction, self.settings.device_id, problem, remark)
+            if point and isinstance(settings, OutputSettings):
+                point = replace(point, signal=with_safe_value(point.signal, settings, problem))
+                span, bits = point.span, range(16) if settings.bit is None else [settings.bit]
+                cells = [(span.device, span.area, at, bit) for at in range(span.address, span.end) for bit in bits]
+                for other in {owners.setdefault(cell, name) for cell in cells} - {name}:
+                    problem("", f"overlaps the output {other}")
             if point:
                 yield point
 
-    def _refuse_overlaps(self, outputs: list[Point]) -> None:
-        owners: dict[tuple[int, str, int, int], str] = {}
-        for point in outputs:
-            span, name = point.span, point.signal.name.partition(".")[2]
-            bits = range(16) if point.settings.bit is None else [point.settings.bit]
-            cells = [
-                (span.device, span.area, address, bit) for address in range(span.address, span.end) for bit in bits
-            ]
-            for other in {owners.setdefault(cell, name) for cell in cells} - {name}:
-                self.setup.problem(f"outputs.{name}", f"overlaps the output {other}")
-
-    def _delay_ms(self, point: Point) -> float:
+    def _delay_ms(self, point: Point, round_ms: float, write_ms: float) -> float:
         if not isinstance(point.settings, InputSettings):
-            longest = max(map(self._line.request_ms, self._spans))
-            return longest + self._line.round_ms(list(self._writes))
-        round_ms = self._line.round_ms(self._spans)
+            return write_ms
         period_ms = max(self.settings.poll_ms, round_ms)
         further_polls = point.settings.debounce_ms // period_ms + 1 if point.settings.debounce_ms else 0
         return float((1 + further_polls) * period_ms + round_ms)

@@ -11,6 +11,7 @@ from fva.settings import Report
 from fva.signals import Direction
 from fva.wire import sdt
 from fva.wire.codec import Codec
+from fva.wire.guards import Guards
 from fva.wire.packet import Packet
 
 _FASTEST_DEFAULT_MS = 50
@@ -28,11 +29,18 @@ class Exchange:
     timeout_s: float
     size: int  # as it is sent, with padding and trailer
     protection: sdt.SinkParameters | None
+    guards: Guards | None
 
     @property
     def accepted_sizes(self) -> tuple[int, ...]:
         bare = self.codec.packet.size
         return (self.size,) if self.protection else (self.size, bare, bare + -bare % 4)
+
+    def flaw(self, data: bytes) -> str | None:
+        """Why these bytes cannot be this packet, as far as that shows without SDT."""
+        if len(data) not in self.accepted_sizes:
+            return "size"
+        return self.guards.flaw(data) if self.guards else None
 
     def mirrored(self) -> Exchange:
         return replace(self, direction=Direction.IN if self.direction is Direction.OUT else Direction.OUT)
@@ -55,7 +63,7 @@ def plan_exchange(
         data_size, trailer = _MVB_DATA_SIZE, sdt.MVB
         size = data_size + trailer.size
     else:
-        is_padded = is_protected or (port.profile == "etcs" and port.bus == "ethernet")
+        is_padded = is_protected or (port.profile == "etcs" and port.bus == "ethernet" and packet.has_raw_signals)
         data_size, trailer = packet.size + (-packet.size % 4 if is_padded else 0), sdt.ETHERNET
         size = data_size + (trailer.size if is_protected else 0)
     protection = _protection(settings, port, trailer, data_size, cycle_ms, problem) if is_protected else None
@@ -63,7 +71,10 @@ def plan_exchange(
     if timeout_ms <= cycle_ms:
         problem("timeout_ms", f"must be longer than the cycle of {cycle_ms:g} ms")
     timeout_s = protection.timeout_s if protection else timeout_ms / 1000
-    return Exchange(packet.name, packet.direction, settings, codec, cycle_ms / 1000, timeout_s, size, protection)
+    guards = Guards(packet, codec.order) if packet.guards else None
+    return Exchange(
+        packet.name, packet.direction, settings, codec, cycle_ms / 1000, timeout_s, size, protection, guards
+    )
 
 
 def _cycle_ms(

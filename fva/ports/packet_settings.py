@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from fva.ports.layout_settings import ByteOrder, Envelope, LayoutSettings
 from fva.settings import Milliseconds, Table, UInt32
 from fva.wire.layout import BitOrder, Order
 
@@ -49,7 +50,7 @@ def _table_or_false(value: object) -> Any:
     return None if value is False else value
 
 
-class PacketSettings(Table):
+class PacketSettings(LayoutSettings):
     cycle_ms: Milliseconds | None = None
     timeout_ms: Milliseconds | None = None
     smi: UInt32 | None = None
@@ -62,4 +63,6 @@ class PacketPortSettings(Table):
     profile: str | None = None
     bit_order: Annotated[BitOrderSettings | None, BeforeValidator(_three_orders)] = None
     sdt: Annotated[SdtSettings | None, BeforeValidator(_table_or_false)] = None
-    bus: Literal["ethernet", "mvb"] = "ethernet"
+    bus: Literal["ethernet", "mvb", "can", "profinet"] = "ethernet"
+    byte_order: ByteOrder | None = None
+    envelope: Envelope | None = None

@@ -11,12 +11,15 @@ from typing import Any, Self
 from fva.errors import suggestion
 from fva.ports.adapter import Adapter, Setup
 from fva.ports.exchange import Exchange, plan_exchange
+from fva.ports.layout_settings import FieldSettings
+from fva.ports.layouts import changed_packet, declared_packet, enveloped, fits_together
 from fva.ports.packet_settings import PacketPortSettings
+from fva.ports.points import with_safe_value
 from fva.ports.port import Port
 from fva.ports.stream import Receiver, Sender
-from fva.profiles import PROFILES
+from fva.profiles import PROFILES, profinet
 from fva.profiles.profile import Profile
-from fva.settings import under
+from fva.settings import Report, under
 from fva.signals import Direction, Kind, Signal, Value
 from fva.wire.codec import Codec
 from fva.wire.layout import BitOrder
@@ -25,6 +28,8 @@ from fva.wire.packet import Packet
 
 class PacketAdapter(Adapter):
     """`Settings` derives from PacketPortSettings and has a table `packets` of PacketSettings."""
+
+    buses: tuple[str, ...] = ("ethernet", "mvb")
 
     def __init__(self, settings: Any, setup: Setup) -> None:
         super().__init__(settings, setup)
@@ -39,6 +44,14 @@ class PacketAdapter(Adapter):
         order = settings.bit_order.resolved() if settings.bit_order else BitOrder("msb", "msb", "msb")
         for name, packet_settings in settings.packets.items():
             self._add(name, packet_settings, order)
+        delays_ms = {
+            name: self.transfer_ms(exchange)
+            + (1000 * exchange.cycle_s if exchange.direction is Direction.OUT else 0)
+            for name, exchange in self.exchanges.items()
+        }
+        self.signals = [
+            replace(signal, delay_ms=delays_ms[self._packet_of[signal.name]]) for signal in self.signals
+        ]
         if settings.sdt:
             self.refuse_duplicates(
                 "smi", {name: e.settings.smi for name, e in self.exchanges.items() if e.protection}
@@ -50,6 +63,10 @@ class PacketAdapter(Adapter):
         return PROFILES.get(settings.profile or "")
 
     def _check_port(self, settings: Any) -> None:
+        if settings.bus not in self.buses:
+            self.setup.problem("bus", f"is {' or '.join(self.buses)} with this adapter")
+        if settings.bus == "profinet" and settings.sdt:
+            self.setup.problem("sdt", "does not apply: the PROFINET module owns PROFIsafe")
         if self.profile and settings.bit_order is None:
             self.setup.problem(
                 "bit_order", 'is required, "msb" or "lsb": agree it with the supplier of the on-board'
@@ -60,27 +77,42 @@ class PacketAdapter(Adapter):
             self.setup.remark(
                 "sdt.cst_uuid", "has a zero byte, after which TCNOpen ignores the rest; prefer another"
             )
-        if not settings.packets:
+        if "packets" not in settings.model_fields_set:
             self.setup.problem("packets", "is required: list the packets to exchange")
 
     def _add(self, name: str, settings: Any, order: BitOrder) -> None:
-        problem, remark = under(f"packets.{name}", self.setup.problem), under(f"packets.{name}", self.setup.remark)
-        known = self.profile.by_name if self.profile else {}
-        if name not in known:
-            problem("", f"the profile has no such packet{suggestion(name, known)}")
+        problem = under(f"packets.{name}", self.setup.problem)
+        packet = self._packet(name, settings, problem)
+        if packet and self.settings.envelope:
+            packet = enveloped(packet, self.settings.envelope, self.settings.byte_order, self.setup.problem)
+        if packet is None or not fits_together(packet, order, problem):
             return
-        packet = known[name]
-        prefix = f"{self.name}."
+        if self.settings.bit_order is None and not self.profile and _has_bit_fields(packet):
+            self.setup.problem("bit_order", 'is required, "msb" or "lsb": which end of a byte is bit 0')
+        prefix = f"{self.name}." if packet.has_raw_signals else f"{self.name}.{name}."
+        remark = under(f"packets.{name}", self.setup.remark)
         exchange = plan_exchange(
             Codec(packet, order, prefix), settings, self.settings, self.profile, problem, remark
         )
         self.exchanges[name] = exchange
-        delay_ms = self.transfer_ms(exchange) + (
-            exchange.cycle_s * 1000 if packet.direction is Direction.OUT else 0
-        )
         for signal in packet.signals(prefix):
-            self.signals.append(replace(signal, delay_ms=delay_ms))
+            if signal.name in self._packet_of:
+                problem("", f"{signal.name} is in {self._packet_of[signal.name]} already")
+            if not packet.has_raw_signals:
+                signal = _with_declared_safe_value(signal, settings.fields, problem)
+            self.signals.append(signal)
             self._packet_of[signal.name] = name
+
+    def _packet(self, name: str, settings: Any, problem: Report) -> Packet | None:
+        known = self.profile.by_name if self.profile else {}
+        if self.settings.bus == "profinet" and self.settings.profile == "etcs":
+            known |= profinet.PACKETS
+        if name in known:
+            return changed_packet(known[name], settings, self.settings.byte_order, problem)
+        if known and not settings.fields and settings.direction is None:
+            problem("", f"the profile has no such packet{suggestion(name, known)}")
+            return None
+        return declared_packet(name, settings, self.settings.byte_order, problem)
 
     def refuse_duplicates(self, key: str, values: Mapping[str, object]) -> None:
         first_user: dict[object, str] = {}
@@ -153,3 +185,21 @@ class PacketAdapter(Adapter):
                 for coding in exchange.codec.packet.codings:
                     pairs = ((f"{self.name}.{coding.name}", f"{self.name}.{field}") for field in coding.fields)
                     yield from (pair for pair in pairs if written.issuperset(pair))
+
+
+def _has_bit_fields(packet: Packet) -> bool:
+    return any(
+        field.width % 8 or field.validity for field in [*packet.fields, *(guard.field for guard in packet.guards)]
+    )
+
+
+def _with_declared_safe_value(signal: Signal, fields: Mapping[str, FieldSettings], problem: Report) -> Signal:
+    """A vendor's output needs a safe value, unless the packet has a way to say that it is invalid."""
+    name = signal.name.rpartition(".")[2]
+    declared = fields[name]
+    if signal.direction is Direction.IN and declared.safe is not None:
+        problem(f"fields.{name}.safe", "applies only to a packet that is sent")
+    can_tell = declared.valid is not None or declared.unknown is not None
+    if signal.direction is Direction.IN or (declared.safe is None and can_tell):
+        return signal
+    return with_safe_value(signal, declared, under(f"fields.{name}", problem))

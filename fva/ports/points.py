@@ -13,17 +13,17 @@ class SafeSettings(Table):
     first: Constant | None = None
 
 
-def with_safe_value(signal: Signal, settings: SafeSettings, key: str, problem: Report) -> Signal:
+def with_safe_value(signal: Signal, settings: SafeSettings, problem: Report) -> Signal:
     """Every output declares its safe value: a constant, or "hold" with the value to start from."""
     hold = settings.safe == "hold"
     value, value_key = (settings.first, "first") if hold else (settings.safe, "safe")
     if value is None:
         cause = 'is required with safe = "hold"' if hold else 'is required: a constant, or "hold" with `first`'
-        problem(f"{key}.{value_key}", cause)
+        problem(value_key, cause)
     elif settings.first is not None and not hold:
-        problem(f"{key}.first", 'goes only with safe = "hold"')
+        problem("first", 'goes only with safe = "hold"')
     elif isinstance(fitted := signal.conform(value), Invalid):
-        problem(f"{key}.{value_key}", f"should be {signal.domain}, not {show(value)}")
+        problem(value_key, f"should be {signal.domain}, not {show(value)}")
     else:
         return replace(signal, safe=fitted, hold=hold)
     return signal

@@ -50,6 +50,10 @@ class Port:
         self._timers: list[Timer] = []
         self._faults: set[str] = set()
 
+    @property
+    def now(self) -> float:
+        return self._host.now
+
     def feed(self, name: str, signals: Iterable[str], timeout_s: float) -> Feed:
         """Inputs that arrive together, and turn invalid together when they stop arriving.
 

@@ -33,6 +33,7 @@ class Sender:
         self._port, self._transmit = port, transmit
         self._padded_size = protection.data_size if protection else exchange.size
         self._data = b""
+        self._count = 0
 
     def send(self, cycle: int, now: float) -> None:
         """The safe sequence counter is the number of the cycle, so it counts skipped cycles too."""
@@ -41,6 +42,10 @@ class Sender:
             self.is_stale = False
             self.image = exchange.codec.encode(self._port.outputs)
             self._data = self.image.to_bytes(exchange.codec.packet.size).ljust(self._padded_size, b"\0")
+        if exchange.guards:
+            self._count += 1
+            clock_ms = int((now - self._port.epoch) * 1000)
+            self._data = exchange.guards.seal(self.image, self._count, clock_ms).ljust(self._padded_size, b"\0")
         self._transmit(exchange, self.source.seal(self._data, cycle) if self.source else self._data)
         self._port.sent(exchange.name)
 
@@ -55,6 +60,7 @@ class Receiver:
         self._sink = SafeSink(exchange.protection) if exchange.protection else None
         self._image = 0
         self._spares_valid = False
+        self._life_sign: int | None = None
 
     def receive(self, data: bytes, now: float) -> bool:
         """Returns whether the packet was intact, fresh or not."""
@@ -66,8 +72,23 @@ class Receiver:
         elif len(data) not in self._sizes:
             self.drop("size", f"a packet has {len(data)} bytes, not {self.exchange.size}")
             return False
-        self._use(int.from_bytes(data[: self._size]), now)
+        image = int.from_bytes(data[: self._size])
+        if guards := self.exchange.guards:
+            if cause := guards.flaw(data):
+                self.drop(cause, f"the packets have a wrong {cause}")
+                return False
+            if guards.life_mask and not self._is_alive(image & guards.life_mask):
+                return True
+            image &= ~guards.mask
+        self._use(image, now)
         return True
+
+    def _is_alive(self, life_sign: int) -> bool:
+        """The first packet proves nothing: it may come from a sender that froze long ago."""
+        previous, self._life_sign = self._life_sign, life_sign
+        if life_sign == previous:
+            self.drop("frozen", "the life counter stands still")
+        return previous is not None and life_sign != previous
 
     def drop(self, cause: str, hint: str) -> None:
         self._port.dropped(cause, self.exchange.name)

@@ -23,6 +23,7 @@ log = logging.getLogger("fva")
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.05, 0.5
 _STEADY_S = 2.0  # a connection that has lasted this long starts the back-off afresh
 _QUEUED_FRAMES = 256
+_BACKLOG_S = 0.2  # a reading thread gets at its device's backlog only after the stall
 _MOST_DISCARDS = 10_000
 
 
@@ -35,6 +36,8 @@ class Supervisor:
         self._queue: deque[tuple[bytes, Any]] = deque(maxlen=_QUEUED_FRAMES)
         self._is_posted = self._is_suspended = False
         self._delay_s, self._connected_at = _FIRST_RETRY_S, 0.0
+        self._deaf_until = 0.0
+        self._overflows = 0
         self._traced: set[type] = set()
         self._retry_timer = loop.timer(lambda now: self.connect())
         self._backlog_timer = loop.timer(lambda now: self._report_backlog(None))
@@ -98,7 +101,7 @@ class Supervisor:
             while self._connection is connection:
                 for frame in connection.read():
                     if len(self._queue) == _QUEUED_FRAMES:
-                        self._loop.post(lambda: self._counters.update([("dropped", "", "overflow")]))
+                        self._overflows += 1
                     self._queue.append(frame)
                     if not self._is_posted:
                         self._is_posted = True
@@ -109,6 +112,11 @@ class Supervisor:
 
     def _take_queued(self) -> None:
         self._is_posted = False
+        if self._overflows:
+            self._counters["dropped", "", "overflow"] = self._overflows
+        if self._loop.now < self._deaf_until:
+            self._counters["dropped", "", "stall"] += len(self._queue)
+            self._queue.clear()
         for _ in range(len(self._queue)):
             if self._queue:
                 self._loop.engine.receive(self.name, *self._queue.popleft())
@@ -120,7 +128,7 @@ class Supervisor:
 
     def discard_input(self) -> None:
         """After a stall. Old data would pass every check on arrival, and so be taken for fresh."""
-        self._queue.clear()
+        self._deaf_until = monotonic() + _BACKLOG_S
         try:
             for _ in range(_MOST_DISCARDS):
                 if (

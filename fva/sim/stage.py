@@ -121,6 +121,8 @@ class Stage:
         def tampered(exchange: Exchange, data: bytes) -> None:
             for tampering in reversed(active):
                 if tampering.injection.packet in (None, exchange.name):
+                    if adapter.settings.bus == "profinet" and tampering.injection.kind not in ("repeat", "drop"):
+                        return  # PROFIsafe, which the module owns, lets none of it through
                     tampering.pass_on(exchange.name, data, functools.partial(transmit, adapter, exchange), exchange)
                     return
             transmit(adapter, exchange, data)

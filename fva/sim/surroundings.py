@@ -74,9 +74,9 @@ def _idle(peer: Adapter) -> dict[str, Value]:
     """An on-board asks for nothing; any other device starts with each signal off, or as near zero as it goes."""
     outputs = {signal.name: signal for signal in peer.signals if signal.direction is Direction.OUT}
     if isinstance(peer, PacketAdapter) and peer.profile:
-        return {
-            name: value for short, value in peer.profile.idle.items() if (name := f"{peer.name}.{short}") in outputs
-        }
+        idle: dict[str, Value] = {f"{peer.name}.{short}": value for short, value in peer.profile.idle.items()}
+        idle |= {name: _lowest(signal) for name, signal in outputs.items() if name.count(".") > 1}
+        return {name: value for name, value in idle.items() if name in outputs}
     return {name: _lowest(signal) for name, signal in outputs.items()}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from fva.profiles.subset119_onboard import CONDITION_TYPES, NO_DISTANCE
@@ -23,20 +24,23 @@ def is_unused(code: Value) -> bool:
 
 
 class Announcements:
-    def __init__(self, motion: Motion, packets: Sequence[str], cycle_s: float) -> None:
+    def __init__(self, motion: Motion, packets: Sequence[str]) -> None:
         self._motion = motion
-        self._absence_s = 2.5 * cycle_s
         self._by_id: dict[int, Section] = {}
         self.sections: list[Section] = []
-        self._arrived = dict.fromkeys(packets, -math.inf)
+        self._arrivals = {packet: deque([-math.inf], maxlen=3) for packet in packets}
         self._unreadable: dict[str, set[str]] = {}
+        self._empty: dict[str, Sequence[Value] | None] = {}  # most packets are, most of the time
         self.doubted: set[str] = set()  # the types that an unreadable slot may hide
         self.has_news = False
 
     def receive(self, packet: str, codes: Sequence[Value], now: float) -> None:
         """`codes` are ID, type, entry and exit of each slot."""
-        self._arrived[packet] = now
+        self._arrivals[packet].append(now)
+        if codes == self._empty.get(packet):
+            return
         unreadable: set[str] = set()
+        self._empty[packet] = codes if all(map(is_unused, codes)) else None
         for at in range(0, len(codes), 4):
             number, kind, entry, exit_ = slot = codes[at : at + 4]
             if entry == exit_ == NO_DISTANCE:  # the same as not sending it (SUBSET-119 4.3.6.6)
@@ -65,8 +69,8 @@ class Announcements:
         section.sight(entry_m, exit_m, self._motion, now)
 
     def withdraw(self) -> None:
-        """For one cycle a condition can be in no packet. It has gone when all five have lacked it for over two."""
-        horizon = min(self._arrived.values()) - self._absence_s
+        """A condition can be in no packet for a cycle, or in one that is lost: each must lack it three times."""
+        horizon = min(arrivals[0] for arrivals in self._arrivals.values())
         if any(section.seen < horizon for section in self.sections):
             self.sections = [s for s in self.sections if s.seen >= horizon or s.type in self.doubted]
             kept = set(map(id, self.sections))

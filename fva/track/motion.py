@@ -27,11 +27,11 @@ class Motion:
         self._now = self._moved_at = now
         self.speed = self._top
         self.run_m = 0.0  # an upper bound of the distance covered, in whichever direction
-        self.is_reversing = False
+        self.is_reversing = self.is_advancing = False
 
     def update(self, now: float, measured: Speed | None) -> None:
         """Without a measurement, the train is taken to run at its maximum speed."""
-        speed, self.is_reversing = self._top, False
+        speed, self.is_reversing, self.is_advancing = self._top, False, False
         if measured is None:
             self._moved_at = now
         else:
@@ -39,6 +39,7 @@ class Motion:
             age_s = now - measured.at + self._data_age_s
             speed = min(fastest + self._acceleration * age_s, max(fastest, self._top))
             self.is_reversing = measured.has_direction and measured.low + measured.high < -_CREEP_M_S
+            self.is_advancing = measured.has_direction and measured.low + measured.high > _CREEP_M_S
             if abs(measured.low + measured.high) > _CREEP_M_S:
                 self._moved_at = now
         self.run_m += max(speed, self.speed) * (now - self._now)

@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
-from operator import itemgetter
-from typing import Any
+from operator import is_not, itemgetter
 
-from fva.faults import Fault, Severity
 from fva.profiles.subset119_onboard import NO_DISTANCE
 from fva.rules.graph import Graph, Node
 from fva.signals import Invalid, Value
 from fva.timers import Timer
 from fva.track import memory
 from fva.track.announcements import is_unused
-from fva.track.changes import Place
 from fva.track.consist import Consist, End
+from fva.track.display import display
+from fva.track.health import TrackHealth
 from fva.track.motion import Speed
 from fva.track.names import CONDITION_PACKETS, PACKET_SIGNALS, STM_ORDERS, track_signals
+from fva.track.odometry import Odometry
 from fva.track.sections import TICK_S
 from fva.track.settings import TrackSettings
 from fva.track.supply import System
 from fva.track.transformer import Situation, Transformer
 
-_DEFAULT_DOUBT_M = 50.0
-_COUNTER_WRAP_M = 2**32 / 100
-_LATE_SHOWN_S = 10.0
+_FIRST_ODOMETRY_S = 0.25  # at start, a first speed is worth waiting for: assuming the maximum would cut the power
 _IDLE_S = 60.0
 _ESSENTIAL = ("OBU1", *CONDITION_PACKETS)
 
@@ -44,13 +43,15 @@ class TrackNode(Node):
             {} if settings.stm_orders == "ignore" else {order: f"{port}.stm_{order}" for order in STM_ORDERS}
         )
         self.orientation = f"{port}.engine_reversed"
-        self.circumstances = [*rules.values(), self.orientation, *self.orders.values()]
+        self.speed = [rules["speed_kmh"]] if "speed_kmh" in rules else []
+        slow = [name for name in rules.values() if name not in self.speed]
+        self.circumstances = [*slow, self.orientation, *self.orders.values()]
         self.reads = [*self.triggers, *(name for names in self.contents.values() for name in names)]
 
     @property
     def triggers(self) -> list[str]:
         """A packet's contents change only along with its time of arrival."""
-        return [*self.circumstances, *self.stamps.values()]
+        return [*self.circumstances, *self.speed, *self.stamps.values()]
 
     def start(self, graph: Graph, timer: Timer) -> Callable[[], None]:
         return _Run(self, graph, timer).step
@@ -59,47 +60,49 @@ class TrackNode(Node):
 class _Run:
     def __init__(self, node: TrackNode, graph: Graph, timer: Timer) -> None:
         self._node, self._graph, self._timer, self._settings = node, graph, timer, node.settings
-        self._transformer = Transformer(node.settings, node.cycles_s, graph.now)
-        self._confirmed = graph.now - memory.restore(self._transformer, graph.restored, node.settings.max_age_s)
-        self._packets = [(p, stamp, itemgetter(*node.contents[p])) for p, stamp in reversed(node.stamps.items())]
-        self._arrivals: dict[str, Value | None] = dict.fromkeys(node.stamps)
+        self._transformer = transformer = Transformer(node.settings, node.cycles_s, graph.now)
+        self._health = TrackHealth(transformer, graph.faults, [signal.name for signal in node.signals])
+        self._odometry = Odometry(node.settings.position_doubt_m)
+        self._confirmed = graph.now - memory.restore(transformer, graph.restored, node.settings.max_age_s)
+        self._packets = [(packet, itemgetter(*node.contents[packet])) for packet in node.stamps]
+        self._read_arrivals = itemgetter(*node.stamps.values())
+        self._arrivals: tuple[Value | None, ...] = (None,) * len(node.stamps)
         self._read_circumstances = itemgetter(*node.circumstances, node.orientation)
-        self._circumstances: tuple[Any, ...] = ()
+        self._circumstances: tuple[Value, ...] = ()
         self._situation = Situation(Consist(node.settings.length_m, None, None, None), frozenset(), None, None)
-        self._odometry: tuple[Any, ...] | None = None
-        self._speed: Speed | None = None
-        self._sense = 0  # +1 if odometry counts towards the conditions ahead, -1 if away, 0 if not known
-        self._widest_doubt_m = 0.0
         self._due = graph.now
-        self._late: tuple[str, float] = ("", -math.inf)
-        self._slow: set[str] = set()
+        self._patience = math.inf if "odometry" in node.stamps else -math.inf
         self._commands: dict[str, Value] = {}
-        self._faults: dict[str, str] = {}
-        self._names = tuple(signal.name for signal in node.signals)
-        graph.displays["track"] = self._display
+        graph.displays["track"] = lambda: display(transformer, self._situation)
 
     def step(self) -> None:
-        graph, transformer = self._graph, self._transformer
-        values, now = graph.values, graph.now
+        values, now, transformer = self._graph.values, self._graph.now, self._transformer
         arrived = []
-        has_changed = False
-        for packet, stamp, read in self._packets:  # odometry first
-            if (value := values[stamp]) is not (previous := self._arrivals[packet]):
-                self._arrivals[packet] = value
-                has_changed |= not isinstance(previous, float) or isinstance(value, Invalid)
-                if packet == "odometry":
-                    self._odometry = None if isinstance(value, Invalid) else (*read(values), now)
-                elif not isinstance(value, Invalid):
-                    arrived.append((packet, read(values)))
-        circumstances = self._read_circumstances(values)
-        if has_changed or circumstances != self._circumstances:
-            self._circumstances, has_changed = circumstances, True
+        arrivals, circumstances = self._read_arrivals(values), self._read_circumstances(values)
+        has_changed = circumstances != self._circumstances
+        for index in itertools.compress(itertools.count(), map(is_not, arrivals, self._arrivals)):
+            packet, read = self._packets[index]
+            is_fresh = isinstance(arrivals[index], float)
+            has_changed |= not is_fresh or not isinstance(self._arrivals[index], float)
+            if packet != "odometry":
+                arrived += [(packet, read(values))] if is_fresh else []
+            elif is_fresh:
+                self._odometry.receive(read(values), now)
+                self._patience = -math.inf
+            else:
+                self._odometry.lose()
+        self._arrivals, self._circumstances = arrivals, circumstances
+        if has_changed:
             self._take_stock()
-        transformer.motion.update(now, self._measured_speed(now))
+        transformer.motion.update(now, self._odometry.speed or self._speed_by_rule(now))
         had_work = transformer.has_work
         for packet, codes in arrived:
             self._receive(packet, codes, now)
-        if (
+        if arrived and self._patience == math.inf:
+            self._patience = now + _FIRST_ODOMETRY_S
+        if now < self._patience < math.inf:
+            self._timer.at(self._patience)
+        elif (
             has_changed
             or now >= self._due - 1e-9
             or transformer.announcements.has_news
@@ -111,22 +114,29 @@ class _Run:
         value = self._graph.values[self._node.rules[key]] if key in self._node.rules else None
         return None if isinstance(value, Invalid) else value
 
+    def _number(self, key: str) -> float | None:
+        return value if isinstance(value := self._rule(key), int | float) else None
+
+    def _speed_by_rule(self, now: float) -> Speed | None:
+        kmh = self._number("speed_kmh")
+        return None if kmh is None else Speed(abs(kmh) / 3.6, abs(kmh) / 3.6, now, False)
+
     def _take_stock(self) -> None:
         values, settings = self._graph.values, self._settings
         is_reversed = values[self._node.orientation]
         if is_unused(is_reversed) and not settings.needs_engine_orientation:
             is_reversed = False  # it is sent in Supervised Manoeuvre only (SUBSET-119 5.3.11.1.1)
-        cab, leading = self._rule("cab"), None
-        self._sense = 0 if isinstance(is_reversed, Invalid) else -1 if is_reversed else 1
-        if cab in ("a", "b") and self._sense:
-            end: End = "a" if (cab == "a") == (self._sense > 0) else "b"
-            leading = end
-        beyond = [value if isinstance(value := self._rule(f"beyond_{e}_m"), int | float) else None for e in "ab"]
-        failed = {packet: value for packet, value in self._arrivals.items() if isinstance(value, Invalid)}
+        sense = self._odometry.sense = 0 if isinstance(is_reversed, Invalid) else -1 if is_reversed else 1
+        cab = self._rule("cab")
+        leading: End | None = (
+            None if cab not in ("a", "b") or not sense else "a" if (cab == "a") == (sense > 0) else "b"
+        )
+        stamps = zip(self._node.stamps, self._arrivals, strict=True)
+        failed = {packet: value for packet, value in stamps if isinstance(value, Invalid)}
         if self._situation.link is None and self._commands:
             self._confirmed = self._graph.now
         self._situation = Situation(
-            Consist(settings.length_m, leading, *beyond),
+            Consist(settings.length_m, leading, self._number("beyond_a_m"), self._number("beyond_b_m")),
             frozenset(order for order, name in self._node.orders.items() if values[name] is True),
             next((failed[packet] for packet in _ESSENTIAL if packet in failed), None),
             failed.get("OBU2", failed.get("OBU1")),
@@ -135,38 +145,22 @@ class _Run:
             feedback = self._rule(f"{equipment.name}.feedback")
             equipment.feedback = feedback if isinstance(feedback, bool) else None
 
-    def _measured_speed(self, now: float) -> Speed | None:
-        if self._odometry is not None:
-            low, high, *_, at = self._odometry
-            if not isinstance(low, Invalid) and not isinstance(high, Invalid):
-                low, high = sorted((low * (self._sense or 1) / 3.6, high * (self._sense or 1) / 3.6))
-                return Speed(low, high, at, self._sense != 0)
-        kmh = self._rule("speed_kmh")
-        return Speed(abs(kmh) / 3.6, abs(kmh) / 3.6, now, False) if isinstance(kmh, int | float) else None
-
-    def _place(self, now: float) -> Place:
-        stated_m = self._settings.position_doubt_m
-        if self._odometry is not None and not any(isinstance(code, Invalid) for code in self._odometry):
-            low, high, least_m, counter_m, most_m, at = self._odometry
-            self._widest_doubt_m = (most_m - least_m) % _COUNTER_WRAP_M
-            counter_m += (low + high) / 2 / 3.6 * (now - at)
-            return Place(max(self._widest_doubt_m, stated_m or 0), counter_m * self._sense if self._sense else None)
-        return Place(max(self._widest_doubt_m, _DEFAULT_DOUBT_M if stated_m is None else stated_m), None)
-
     def _receive(self, packet: str, codes: tuple[Value, ...], now: float) -> None:
         transformer = self._transformer
         if packet == "OBU1":
-            to_system, voltage, system_id, to_limit, limit = (
+            to_system, voltage, system_id, to_limit, limit = [
                 code if isinstance(code, int) else None for code in codes
-            )
-            to_system, to_limit = (NO_DISTANCE if to is None else to for to in (to_system, to_limit))
+            ]
             traction, current = transformer.traction.point, transformer.current.point
-            if to_system != NO_DISTANCE or traction.pending:
+            if traction.pending or to_system not in (None, NO_DISTANCE):
+                system = None if voltage is None else System(voltage, system_id)
                 traction.receive(
-                    to_system, None if voltage is None else System(voltage, system_id), self._place(now), now
+                    NO_DISTANCE if to_system is None else to_system, system, self._odometry.place(now), now
                 )
-            if to_limit != NO_DISTANCE or current.pending:
-                current.receive(to_limit, limit, self._place(now), now)
+            if current.pending or to_limit not in (None, NO_DISTANCE):
+                current.receive(
+                    NO_DISTANCE if to_limit is None else to_limit, limit, self._odometry.place(now), now
+                )
         elif packet != "OBU2":
             transformer.announcements.receive(packet, codes, now)
         elif transformer.platforms:
@@ -181,71 +175,12 @@ class _Run:
         if is_reset or now - self._confirmed > self._settings.max_age_s:
             for supply in (transformer.traction, transformer.current):
                 supply.forget("" if is_reset else "the link has been lost for longer than max_age_s")
-        commands = transformer.decide(situation, self._place(now).doubt_m, now)
+        commands = transformer.decide(situation, self._odometry.place(now).doubt_m, now)
         if commands != self._commands:
             self._commands = commands
             for name, value in commands.items():
                 graph.assign(f"track.{name}", value)
         graph.retained[memory.KEY] = memory.stored(transformer, now - self._confirmed)
-        self._report(now)
-        late_until = self._late[1] if self._late[1] > now else math.inf
-        self._due = min(now + (TICK_S if transformer.has_work else _IDLE_S), transformer.next_step(now), late_until)
+        next_tick = now + (TICK_S if transformer.has_work else _IDLE_S)
+        self._due = min(next_tick, transformer.next_step(now), self._health.review(situation.link is None, now))
         self._timer.at(self._due)
-
-    def _report(self, now: float) -> None:
-        transformer = self._transformer
-        if transformer.planner.late and self._situation.link is None:
-            self._late = (transformer.planner.late, now + _LATE_SHOWN_S)
-        transformer.planner.late = None
-        for item in transformer.equipment:
-            if item.feedback is not False:
-                self._slow.discard(item.name)
-            elif item.is_commanded and now >= item.settles_at - 1e-9:
-                self._slow.add(item.name)
-        faults = {f"slow.{name}": "is not in its protected state after off_s" for name in self._slow}
-        if now < self._late[1]:
-            faults["late"] = f"{self._late[0]} was announced too late for the equipment to be ready"
-        if transformer.announcements.doubted:
-            faults["data"] = "a track condition has a spare type, or is only partly valid"
-        if transformer.traction.is_refused:
-            faults["traction_system"] = "the vehicle does not accept it, so the pantographs stay down"
-        if lost := transformer.traction.lost or transformer.current.lost:
-            faults["state"] = f"the traction system or the current limit is no longer known: {lost}"
-        if faults != self._faults:
-            for key in faults.keys() | self._faults.keys():
-                severity = Severity.WARNING if key in ("late", "traction_system") else Severity.ERROR
-                self._graph.faults.report(
-                    f"track.{key}", Fault(faults[key], severity, self._names) if key in faults else None
-                )
-            self._faults = faults
-
-    def _display(self) -> dict[str, Any]:
-        """For the live page: metres from the train's front, positive ahead; None is off the scale."""
-        transformer, consist = self._transformer, self._situation.consist
-        points = [
-            point.pending[0] for point in (transformer.traction.point, transformer.current.point) if point.pending
-        ]
-        items = [(s.type, s.entry_m, s.entry_m) for s in points]
-        for section in transformer.announcements.sections:
-            from_rear = section.type in transformer.zones
-            items.append((section.type, section.entry_m, section.exit_m - (consist.train_m if from_rear else 0)))
-        items += [
-            ("platform", p.entry_m, p.exit_m)
-            for p in (transformer.platforms.known if transformer.platforms else ())
-        ]
-        return {
-            "is_fresh": self._situation.link is None,
-            "train_m": None if None in (consist.beyond_a_m, consist.beyond_b_m) else consist.train_m,
-            "leading": consist.leading,
-            "pantographs": [
-                {"behind_m": p.extent.near_m, "lowered": p.is_commanded} for p in transformer.pantographs.values()
-            ],
-            "conditions": [
-                {
-                    "type": kind,
-                    "from_m": None if math.isinf(start) else start,
-                    "to_m": None if math.isinf(end) else end,
-                }
-                for kind, start, end in items
-            ],
-        }

@@ -109,8 +109,10 @@ class Planner:
         if self._motion.is_reversing:
             since_m = self._motion.run_m - section.measured_at_m
             has_passed = not self.is_due(clear_m - since_m, protect_s)
+        elif equipment in section.passed:
+            has_passed = clear_m >= 0 or self._motion.is_advancing
         else:
-            has_passed = clear_m >= (0 if equipment in section.passed else self._margin_m)
+            has_passed = clear_m >= self._margin_m
         if has_passed:
             section.passed.add(equipment)
         else:

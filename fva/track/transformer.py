@@ -54,8 +54,7 @@ class Transformer:
             *self.zones.values(),
         ]
         self.planner = Planner(self.motion, self.power, settings.margin_m)
-        slowest_s = max(cycles_s[packet] for packet in CONDITION_PACKETS)
-        self.announcements = Announcements(self.motion, list(CONDITION_PACKETS), slowest_s)
+        self.announcements = Announcements(self.motion, list(CONDITION_PACKETS))
         self.traction = TractionSupply(settings.traction_systems, self.motion, cycles_s["OBU1"])
         self.current = CurrentSupply(self.motion, cycles_s["OBU1"])
         self.platforms = Platforms(self.motion, settings.margin_m, transfer_s) if "OBU2" in cycles_s else None

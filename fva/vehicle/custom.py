@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from fva.errors import InputError, Problem
-from fva.rules import blocks
+from fva.rules import atb, blocks
 from fva.rules.compiler import SPECIAL_FORMS
 from fva.rules.functions import Function, describe, marked
 from fva.textfile import read_text
@@ -15,7 +15,7 @@ from fva.textfile import read_text
 
 @cache
 def built_in() -> dict[str, Function]:
-    return {name: describe(target, trusted=True) for name, target in blocks.STANDARD.items()}
+    return {name: describe(target, trusted=True) for name, target in (blocks.STANDARD | atb.BLOCKS).items()}
 
 
 def load_functions(folder: Path, problems: list[Problem]) -> dict[str, Function]:

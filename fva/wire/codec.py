@@ -132,7 +132,7 @@ class Codec:
     """Signals carry `prefix` before the names of the table."""
 
     def __init__(self, packet: Packet, order: BitOrder, prefix: str = "") -> None:
-        self.packet = packet
+        self.packet, self.order = packet, order
         every_slot = [Slot(field, packet.size, order, prefix + field.name) for field in packet.fields]
         self.slots = {slot.field.name: slot for slot in every_slot if slot.field.name}
         self._raw = list(self.slots.values()) if packet.has_raw_signals else []

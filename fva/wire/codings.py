@@ -6,12 +6,13 @@ A coding sees bit n of a field as 2^n; the codec deals with the order on the wir
 from __future__ import annotations
 
 import re
+import struct
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from fva.signals import Invalid, Kind, Known, Reason, Signal, Value, nearest, scaled
+from fva.signals import LARGEST, Invalid, Kind, Known, Reason, Signal, Value, nearest, scaled
 from fva.wire.layout import Field
 
 Codes = tuple[int, ...]
@@ -153,6 +154,30 @@ class Magnitude(Quantity):
 
 
 @dataclass(frozen=True)
+class Real(Coding):
+    """An IEEE 754 number of 32 bits."""
+
+    scale: float = 1
+    offset: float = 0
+    minimum: float | None = None
+    maximum: float | None = None
+
+    def decode(self, codes: Codes) -> Value:
+        value: float = struct.unpack(">f", codes[0].to_bytes(4))[0] * self.scale + self.offset
+        low, high = (
+            -LARGEST if self.minimum is None else self.minimum,
+            LARGEST if self.maximum is None else self.maximum,
+        )
+        return value if low <= value <= high else Invalid(Reason.OUT_OF_RANGE)
+
+    def encode(self, value: Any) -> Codes:
+        return (int.from_bytes(struct.pack(">f", (value - self.offset) / self.scale)),)
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return {"kind": Kind.NUMBER, "minimum": self.minimum, "maximum": self.maximum}
+
+
+@dataclass(frozen=True)
 class EntryMask(Coding):
     """One bit for each of the entries 1 to 31 of a list. Bit 0 is spare (SUBSET-119 Table 5-47)."""
 
@@ -222,6 +247,23 @@ class Latin1(Coding):
 
     def _domain(self, field: Field) -> dict[str, Any]:
         return _text(self.unit, self.pattern)
+
+
+@dataclass(frozen=True)
+class Bytes(Coding):
+    """Up to `size` bytes from the left, as hexadecimal text. A second field, if any, counts them."""
+
+    size: int
+
+    def decode(self, codes: Codes) -> Value:
+        return codes[0].to_bytes(self.size)[: codes[1] if len(codes) > 1 else None].hex()
+
+    def encode(self, value: Any) -> Codes:
+        data = bytes.fromhex(value)
+        return (int.from_bytes(data.ljust(self.size, b"\0")), len(data))[: len(self.fields)]
+
+    def _domain(self, field: Field) -> dict[str, Any]:
+        return _text(f"up to {self.size} bytes in hexadecimal", f"([0-9a-f]{{2}}){{0,{self.size}}}")
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,6 @@ class Field:
     width: int
     bit: int = 0
     signed: bool = False
-    floating: bool = False
     min: int | None = None
     max: int | None = None
     also: tuple[int, ...] = ()  # codes outside min..max that are no spare values

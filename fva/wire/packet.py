@@ -5,10 +5,21 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 from fva.signals import Direction, Kind, Signal
+from fva.wire.checksum import Checksum
 from fva.wire.codings import Coding
 from fva.wire.layout import Field
+
+
+@dataclass(frozen=True)
+class Guard:
+    field: Field
+    role: Literal["constant", "counter", "clock", "checksum"]
+    value: int = 0
+    checksum: Checksum | None = None
+    covers: range = range(0)
 
 
 @dataclass(frozen=True)
@@ -19,6 +30,8 @@ class Packet:
     size: int
     fields: Sequence[Field]
     codings: Sequence[Coding] = ()
+    guards: Sequence[Guard] = ()
+    number: int | None = None
     max_cycle_ms: int | None = None
     clause: str = ""
     has_raw_signals: bool = True

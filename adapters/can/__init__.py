@@ -1,0 +1,5 @@
+"""CAN: messages from a bus database, or whole packets in five frames."""
+
+from .adapter import CanAdapter
+
+__all__ = ["CanAdapter"]

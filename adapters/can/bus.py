@@ -1,0 +1,180 @@
+"""A python-can bus. A frame's address is its identifier, with flags above the 29 bits."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import queue
+import threading
+import time
+from typing import Any
+
+from pydantic import Field
+
+from fva.errors import suggestion
+from fva.faults import Severity
+from fva.ports.adapter import Bench, Connection, Setup
+from fva.ports.port import Port
+from fva.settings import Constant, Table
+
+EXTENDED, FD = 1 << 31, 1 << 30
+ERROR_FRAME, BUS_OFF, REMOTE_FRAME, MALFORMED = -1, -2, -3, -4
+_CAUSES = {ERROR_FRAME: "error_frame", BUS_OFF: "bus_off", REMOTE_FRAME: "remote_frame", MALFORMED: "malformed"}
+_SOCKETCAN_BUS_OFF = 0x40
+_QUEUED_FRAMES, _STALE_S = 64, 0.1
+_LONGEST_LINE = 1024
+
+logging.getLogger("can").setLevel(logging.CRITICAL)  # trouble is counted and shown in health
+
+
+class BusSettings(Table):
+    interface: str
+    channel: Constant
+    bitrate: int | None = Field(None, ge=1000, le=10_000_000)
+    fd: bool = False
+    data_bitrate: int | None = Field(None, ge=1000, le=20_000_000)
+    options: dict[str, Constant] = Field(default_factory=dict)  # further arguments for python-can
+
+
+def check_interface(settings: BusSettings, setup: Setup) -> None:
+    from can.interfaces import VALID_INTERFACES
+
+    if settings.interface not in VALID_INTERFACES:
+        setup.problem(
+            "interface", f"python-can has no such interface{suggestion(settings.interface, VALID_INTERFACES)}"
+        )
+
+
+def frame_ms(settings: BusSettings, size: int) -> float:
+    """With the longest identifier and the most stuff bits."""
+    return (80 + 10 * size) * 1000 / (settings.bitrate or 125_000)
+
+
+def slcan_overlays(bench: Bench) -> tuple[dict[str, Any], dict[str, Any]]:
+    slcan = {"interface": "slcan", "bitrate": 500_000, "options": {"sleep_after_open": 0}}
+    ours, theirs = bench.null_modem()
+    return slcan | {"channel": ours}, slcan | {"channel": theirs}
+
+
+class BusWatch:
+    """Counts what is no data frame, and shows a bus that is off until data flows again."""
+
+    def __init__(self, port: Port) -> None:
+        self._port = port
+        self.is_off = False
+
+    def trouble(self, address: int) -> None:
+        self._port.dropped(_CAUSES[address])
+        if address == BUS_OFF:
+            self.is_off = True
+            self._port.fault("bus", "the controller is bus-off", Severity.ERROR)
+
+    def recovered(self) -> None:
+        self.is_off = False
+        self._port.fault("bus", None)
+
+
+class CanConnection(Connection):
+    """SocketCAN never waits. Any other interface may, so it is read and written by threads."""
+
+    closes_slowly = True
+
+    def __init__(self, settings: BusSettings) -> None:
+        import can
+
+        self._can, self._settings = can, settings
+        self._is_direct = settings.interface == "socketcan"
+        arguments: dict[str, Any] = settings.model_dump(
+            include={"bitrate", "data_bitrate", "fd"}, exclude_defaults=True
+        )
+        if settings.interface == "slcan":
+            arguments["timeout"] = 0.05  # its default polls the line a thousand times a second
+        try:
+            channel: Any = settings.channel
+            arguments.update(settings.options)
+            self._bus = can.Bus(channel, settings.interface, ignore_config=True, **arguments)
+        except (can.CanError, OSError, ValueError, TypeError, ImportError) as error:
+            raise OSError(
+                f"cannot open {settings.interface} {settings.channel}: {error.__cause__ or error}"
+            ) from None
+        self._outbox: queue.Queue[tuple[float, Any]] = queue.Queue(_QUEUED_FRAMES)
+        self._failure: OSError | None = None
+        self._is_open = True
+        if not self._is_direct:
+            threading.Thread(target=self._write_queued, name="CAN writer", daemon=True).start()
+
+    def fileno(self) -> int | None:
+        return self._bus.fileno() if self._is_direct else None
+
+    def read(self) -> list[tuple[bytes, Any]]:
+        try:
+            message = self._bus.recv(0 if self._is_direct else 0.1)
+        except (ValueError, IndexError):
+            return self._malformed()
+        except self._can.CanError as error:
+            if isinstance(error.__cause__, UnicodeError):
+                return self._malformed()
+            raise OSError(f"{self._settings.channel}: {error.__cause__ or error}") from None
+        if message is None:
+            # slcan collects bytes until a line ends, however long that takes.
+            return self._malformed() if len(getattr(self._bus, "_buffer", b"")) > _LONGEST_LINE else []
+        if message.is_error_frame:
+            is_off = (
+                message.arbitration_id & _SOCKETCAN_BUS_OFF if self._is_direct else self._bus.state.name == "ERROR"
+            )
+            return [(b"", BUS_OFF if is_off else ERROR_FRAME)]
+        if message.is_remote_frame:
+            return [(b"", REMOTE_FRAME)]
+        return [(bytes(message.data), message.arbitration_id | (EXTENDED if message.is_extended_id else 0))]
+
+    def _malformed(self) -> list[tuple[bytes, Any]]:
+        if self._settings.interface == "slcan":
+            self._bus._buffer.clear()  # type: ignore[attr-defined]
+        return [(b"", MALFORMED)]
+
+    def write(self, data: bytes, address: Any) -> None:
+        is_fd = bool(address & FD)
+        message = self._can.Message(
+            arbitration_id=address & (FD - 1),
+            is_extended_id=bool(address & EXTENDED),
+            data=data,
+            is_fd=is_fd,
+            bitrate_switch=is_fd and self._settings.data_bitrate is not None,
+        )
+        if self._is_direct:
+            self._send(message, timeout=0)
+            return
+        try:
+            self._outbox.put_nowait((time.monotonic(), message))
+        except queue.Full:
+            self._failure = BlockingIOError(errno.ENOBUFS, "the send queue is full")
+        failure, self._failure = self._failure, None
+        if failure:
+            raise failure
+
+    def _send(self, message: Any, timeout: float) -> None:
+        try:
+            self._bus.send(message, timeout)
+        except self._can.CanError as error:
+            is_gone = getattr(error, "error_code", None) in (errno.ENETDOWN, errno.ENODEV, errno.ENXIO)
+            raise (OSError(str(error)) if is_gone else BlockingIOError(errno.ENOBUFS, str(error))) from None
+
+    def _write_queued(self) -> None:
+        while self._is_open:
+            try:
+                queued_at, message = self._outbox.get(timeout=_STALE_S)
+                if time.monotonic() - queued_at > _STALE_S:
+                    raise BlockingIOError(errno.ENOBUFS, "the send queue is full")
+                self._send(message, _STALE_S)
+            except queue.Empty:
+                pass
+            except Exception as error:  # noqa: BLE001 - handed to the loop with the next frame
+                self._failure = error if isinstance(error, OSError) else OSError(str(error))
+
+    def close(self) -> None:
+        self._is_open = False
+        try:
+            self._bus.shutdown()
+        finally:
+            if line := getattr(self._bus, "serialPortOrig", None):  # a failed shutdown leaves it open
+                line.close()

@@ -1,0 +1,104 @@
+"""The 32-byte packet of MVB in five CAN frames (SUBSET-119 4.5).
+
+Each frame is the safe sequence counter and then the next seven bytes. A set counts only when all five agree on it.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from fva.ports.adapter import Bench, Connection, Setup
+from fva.ports.exchange import Exchange
+from fva.ports.packet_settings import PacketPortSettings, PacketSettings
+from fva.ports.packets import PacketAdapter
+from fva.ports.port import Port
+from fva.settings import Name
+
+from .bus import EXTENDED, BusSettings, BusWatch, CanConnection, check_interface, frame_ms, slcan_overlays
+
+_PARTS = [slice(at, at + 7) for at in range(0, 32, 7)]
+_FRAME_SIZES = (8, 8, 8, 8, 5)
+_SSC_AT = 27
+
+
+class FiveFramePacket(PacketSettings):
+    can_id: int | None = Field(None, ge=0)  # the first of five in a row
+    can_ids: list[int] | None = Field(None, min_length=5, max_length=5)
+
+
+class FiveFramePort(PacketPortSettings, BusSettings):
+    bus: Literal["can"] = "can"
+    extended_ids: bool = False
+    packets: dict[Name, FiveFramePacket] = Field(default_factory=dict)
+
+
+class FiveFrameAdapter(PacketAdapter):
+    Settings = FiveFramePort
+    buses = ("can",)
+
+    def __init__(self, settings: FiveFramePort, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        check_interface(settings, setup)
+        self._addresses: dict[str, list[int]] = {}
+        self._owners: dict[int, tuple[str, int]] = {}
+        for name in self.exchanges:
+            packet = settings.packets[name]
+            if (packet.can_id is None) == (packet.can_ids is None):
+                setup.problem(f"packets.{name}", "needs one of can_id and can_ids")
+                continue
+            numbers = packet.can_ids or [(packet.can_id or 0) + part for part in range(5)]
+            if not all(0 <= number < (1 << 29 if settings.extended_ids else 1 << 11) for number in numbers):
+                setup.problem(
+                    f"packets.{name}", "has an identifier that does not fit in 11 bits, or 29 with extended_ids"
+                )
+            self._addresses[name] = [number | (EXTENDED if settings.extended_ids else 0) for number in numbers]
+            for part, address in enumerate(self._addresses[name]):
+                if (owner := self._owners.setdefault(address, (name, part))) != (name, part):
+                    setup.problem(f"packets.{name}", f"shares an identifier with {owner[0]}")
+
+    def transfer_ms(self, exchange: Exchange) -> float:
+        return len(self.exchanges) * sum(frame_ms(self.settings, size) for size in _FRAME_SIZES)
+
+    def connect(self) -> Connection:
+        return CanConnection(self.settings)
+
+    def start(self, port: Port, now: float) -> None:
+        super().start(port, now)
+        self._watch = BusWatch(port)
+        self._counts = dict.fromkeys(self.senders, 0)
+        self._sets: dict[
+            str, tuple[int, float, dict[int, bytes]]
+        ] = {}  # the counter, the deadline, the parts so far
+
+    def transmit(self, exchange: Exchange, data: bytes) -> None:
+        self._counts[exchange.name] += 1
+        counter = bytes([data[_SSC_AT] if exchange.protection else self._counts[exchange.name] % 256])
+        for part, address in zip(_PARTS, self._addresses[exchange.name], strict=True):
+            self.port.send(counter + data[part], address)
+
+    def receive(self, data: bytes, address: Any, now: float) -> None:
+        if address < 0:
+            self._watch.trouble(address)
+            return
+        if self._watch.is_off:
+            self._watch.recovered()
+        name, part = self._owners.get(address, ("", 0))
+        if (receiver := self.receivers.get(name)) is None:
+            return
+        if len(data) < _FRAME_SIZES[part]:
+            receiver.drop("size", "its frames are too short")
+            return
+        counter, deadline, parts = self._sets.get(name, (data[0], now + receiver.exchange.cycle_s, {}))
+        if counter != data[0] or now > deadline:
+            receiver.drop("incomplete", "its five frames do not arrive together")
+            counter, deadline, parts = data[0], now + receiver.exchange.cycle_s, {}
+        parts[part] = data[1 : _FRAME_SIZES[part]]
+        self._sets[name] = (counter, deadline, parts)
+        if len(parts) == len(_PARTS):
+            del self._sets[name]
+            receiver.receive(b"".join(parts[index] for index in range(len(_PARTS))), now)
+
+    def on_bench(self, bench: Bench) -> tuple[dict[str, Any], dict[str, Any]]:
+        return slcan_overlays(bench)

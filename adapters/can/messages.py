@@ -1,0 +1,158 @@
+"""The running ends of one message."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cantools.database import DecodeError
+
+from fva.ports.port import Feed, Port
+from fva.signals import Invalid, Kind, Signal, Value, nearest
+
+from .bus import FD
+from .database import address_of
+from .plan import Plan
+
+
+class _Group:
+    """Signals that always arrive together."""
+
+    def __init__(self, feed: Feed, members: list[tuple[str, Signal, float, float]]) -> None:
+        self.feed, self.members = feed, members
+        self.marker = members[0][0]
+        self.codes: dict[str, Any] = {}
+
+
+class MessageReceiver:
+    def __init__(self, plan: Plan, port: Port) -> None:
+        self._plan, self._port = plan, port
+        self._name, self._length, self._decode = plan.message.name, plan.message.length, plan.message.decode_simple
+        self._counter, self._checksum = plan.settings.counter, plan.settings.checksum
+        self._count: Any = None
+        self._data = b""
+        self._codes: dict[str, Any] = {}
+        by_page: dict[str, list[tuple[str, Signal, float, float]]] = {}
+        for source in plan.message.signals:
+            if source.name in plan.signals:
+                page = (
+                    f".{source.multiplexer_signal}={'+'.join(map(str, source.multiplexer_ids))}"
+                    if source.multiplexer_ids
+                    else ""
+                )
+                by_page.setdefault(page, []).append(
+                    (source.name, plan.signals[source.name], source.scale, source.offset)
+                )
+        self._groups = [
+            _Group(port.feed(self._name + page, (member[1].name for member in members), plan.timeout_s), members)
+            for page, members in by_page.items()
+        ]
+
+    def receive(self, data: bytes, now: float) -> None:
+        if data != self._data:
+            if cause := self._decoded(data):
+                self._drop(cause)
+                return
+            self._data = data
+        codes = self._codes
+        if self._counter in codes:
+            previous, self._count = self._count, codes[self._counter]
+            if previous == self._count:
+                self._drop("frozen")
+            if previous is None or previous == self._count:  # the first frame proves no life
+                return
+        for group in self._groups:
+            if group.marker in codes:
+                known = group.codes if group.feed.is_fresh else {}
+                group.codes = codes
+                values: dict[str, Value] = {}
+                for name, signal, scale, offset in group.members if known is not codes else ():
+                    if (code := codes[name]) != known.get(name):
+                        values[signal.name] = (
+                            code != 0 if signal.kind is Kind.BOOLEAN else signal.conform(code * scale + offset)
+                        )
+                group.feed.update(values, now)
+
+    def _decoded(self, data: bytes) -> str | None:
+        """Returns the cause if the frame cannot be used."""
+        if len(data) < self._length:
+            return "size"
+        try:
+            codes = self._decode(data, False, False)
+        except DecodeError:
+            return "page"
+        if (
+            self._checksum
+            and self._checksum.signal in codes
+            and codes[self._checksum.signal] != self._plan.checksum(data)
+        ):
+            return "checksum"
+        self._codes = codes
+        return None
+
+    def _drop(self, cause: str) -> None:
+        self._port.dropped(cause, self._name)
+        hints = {
+            "size": "the frames are too short",
+            "checksum": "wrong checksum",
+            "frozen": "the life counter stands still",
+        }
+        for group in self._groups:
+            group.feed.hint = hints.get(cause, "")
+
+
+class MessageSender:
+    """Its pages take turns, one each cycle."""
+
+    def __init__(self, plan: Plan, port: Port) -> None:
+        self._plan, self._port = plan, port
+        message = plan.message
+        self._address = address_of(message) | (FD if message.is_fd or message.length > 8 else 0)
+        self._sources = {signal.name: signal for signal in message.signals}
+        self._count = 0
+        self._frames: dict[tuple[int, int], bytes] = {}
+        self._unsent = len(plan.pages)
+
+    @property
+    def is_written(self) -> bool:
+        return self._unsent <= 0
+
+    def changed(self) -> None:
+        self._frames.clear()
+        self._unsent = len(self._plan.pages)
+
+    def send(self, cycle: int, now: float) -> None:
+        plan, counter = self._plan, self._plan.settings.counter
+        self._count += 1
+        key = (
+            self._count % len(plan.pages),
+            self._count % (1 << min(self._sources[counter].length, 16)) if counter else 0,
+        )
+        if (data := self._frames.get(key)) is None:
+            if len(self._frames) > 256:
+                self._frames.clear()
+            data = self._frames[key] = self._encoded(*key)
+        self._unsent -= 1
+        self._port.send(data, self._address)
+        self._port.sent(plan.message.name)
+
+    def _encoded(self, page_number: int, count: int) -> bytes:
+        plan, settings = self._plan, self._plan.settings
+        page = plan.pages[page_number]
+        codes: dict[str, Any] = {name: self._code(name) for name in page.names} | page.selectors
+        if settings.counter in codes:
+            codes[settings.counter] = count
+        data = plan.message.encode(codes, scaling=False, strict=False)
+        if settings.checksum and settings.checksum.signal in codes:
+            codes[settings.checksum.signal] = plan.checksum(data)
+            data = plan.message.encode(codes, scaling=False, strict=False)
+        return data
+
+    def _code(self, name: str) -> float:
+        signal, source = self._plan.signals.get(name), self._sources[name]
+        value = self._port.outputs[signal.name] if signal else False
+        if isinstance(value, Invalid | str):  # only in a simulated peer, which has no safe values
+            return 0
+        if isinstance(value, bool):
+            return -value if source.is_signed else int(value)
+        code = (value - source.offset) / source.scale
+        return code if source.is_float else nearest(code)

@@ -1,0 +1,222 @@
+"""Whole packets in a device's registers: the process image of a PROFINET module, or an MVB card's ports."""
+
+from __future__ import annotations
+
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import Field
+
+from fva.ports.adapter import Bench, Connection, Setup
+from fva.ports.exchange import Exchange
+from fva.ports.packet_settings import PacketPortSettings, PacketSettings
+from fva.ports.packets import PacketAdapter
+from fva.ports.port import Port
+from fva.settings import Name, under
+from fva.signals import Direction, Reason
+
+from . import pdus
+from .line import Line
+from .points import BIT_AREAS, Span, locate
+from .server import Server
+from .settings import LineSettings, Location
+
+
+class ImagePacket(PacketSettings, Location):
+    pass
+
+
+class LinkStatus(Location):
+    bit: int = Field(0, ge=0, le=15)
+
+
+class ImagePort(PacketPortSettings, LineSettings):
+    link_ok: LinkStatus | None = None  # set while the module's own link carries good data
+    packets: dict[Name, ImagePacket] = Field(default_factory=dict)
+
+
+def _registers(data: bytes) -> tuple[int, ...]:
+    return struct.unpack(f">{(len(data) + 1) // 2}H", data + bytes(len(data) % 2))
+
+
+def _bytes(registers: Sequence[int], size: int) -> bytes:
+    return struct.pack(f">{len(registers)}H", *registers)[:size]
+
+
+class ProcessImageAdapter(PacketAdapter):
+    Settings = ImagePort
+    buses = ("profinet", "mvb", "ethernet")
+
+    def __init__(self, settings: ImagePort, setup: Setup) -> None:
+        self._line = Line(settings, setup)
+        super().__init__(settings, setup)
+        self._spans: dict[str, Span] = {}
+        for name, exchange in self.exchanges.items():
+            self._place(name, exchange)
+        reports = under("link_ok", setup.problem), under("link_ok", setup.remark)
+        self._status = locate(settings.link_ok, 1, settings.device_id, *reports) if settings.link_ok else None
+        heard = [e for e in self.exchanges.values() if e.direction is Direction.IN]
+        if settings.link_ok is None and not all(e.protection or (e.guards and e.guards.life_mask) for e in heard):
+            setup.problem(
+                "link_ok", "is required: without SDT or a life counter, only the module can tell old data"
+            )
+        self._line.check_devices(list(self._spans.values()))
+
+    def _place(self, name: str, exchange: Exchange) -> None:
+        problem, remark = under(f"packets.{name}", self.setup.problem), under(f"packets.{name}", self.setup.remark)
+        span = locate(exchange.settings, (exchange.size + 1) // 2, self.settings.device_id, problem, remark)
+        if span is None:
+            return
+        if span.area in BIT_AREAS or (exchange.direction is Direction.OUT and span.area != "holding_register"):
+            problem(
+                span.area, "cannot hold this packet: a sent one needs holding_register, a received one registers"
+            )
+        if span.count > min(self.settings.max_registers, 123):
+            problem("", f"needs {span.count} registers, and must go in one request to arrive in one piece")
+        for other, taken in self._spans.items():
+            if (
+                (taken.device, taken.area) == (span.device, span.area)
+                and taken.address < span.end
+                and span.address < taken.end
+            ):
+                problem(span.area, f"overlaps {other}, which has {taken.count} registers")
+        self._spans[name] = span
+
+    def transfer_ms(self, exchange: Exchange) -> float:
+        spans = [Span(1, "holding_register", 0, (each.size + 1) // 2) for each in self.exchanges.values()]
+        return float(
+            self._line.round_ms(spans) + (self.settings.poll_ms if exchange.direction is Direction.IN else 0)
+        )
+
+    def connect(self) -> Connection:
+        return self._line.connect(as_device=self.is_peer)
+
+    def start(self, port: Port, now: float) -> None:
+        super().start(port, now)
+        if self.is_peer:
+            self._module = _SimulatedModule(self, self._line, self._spans, self._status, now)
+            return
+        self._unconfirmed: dict[str, bytes] = {}  # read, but the link's status has yet to vouch for it
+        self._last: dict[str, bytes] = {}
+        self._was_ok = False
+        reads = [_ReadImage(self, name, self._spans[name]) for name in self.receivers]
+        reads += [_ReadImage(self, None, self._status)] if self._status else []
+        self._writes = {name: _WriteImage(port, name, self._spans[name]) for name in self.senders}
+        self._master = self._line.start(port, reads, [])
+
+    def transmit(self, exchange: Exchange, data: bytes) -> None:
+        if self.is_peer:
+            self._module.offer(exchange.name, data)
+        else:
+            self._writes[exchange.name].data = data
+            self._master.write([self._writes[exchange.name]], self.port.now)
+
+    def receive(self, data: bytes, address: Any, now: float) -> None:
+        if self.is_peer:
+            self._module.server.receive(data, address, now)
+        else:
+            self._master.receive(data, now)
+
+    def is_written(self) -> bool:
+        return super().is_written() and self._master.is_written
+
+    def image_read(self, name: str | None, cells: Sequence[int], now: float) -> None:
+        """A module substitutes zeros when its link fails, so data counts only between two good readings of that."""
+        if name is not None:
+            self._unconfirmed[name] = _bytes(cells, self.exchanges[name].size)
+            if self._status:
+                return
+        is_ok = self._status is None or cells[0] >> self.settings.link_ok.bit & 1 == 1
+        for packet, data in self._unconfirmed.items():
+            receiver = self.receivers[packet]
+            has_own_life_sign = receiver.exchange.protection or (
+                receiver.exchange.guards and receiver.exchange.guards.life_mask
+            )
+            if not is_ok:
+                receiver.feed.fail(Reason.DISCONNECTED, "the module reports that its link is down")
+            elif (self._was_ok or self._status is None) and not (
+                has_own_life_sign and data == self._last.get(packet)
+            ):
+                receiver.receive(data, now)
+                self._last[packet] = data
+        self._unconfirmed, self._was_ok = {}, is_ok
+
+    def image_failed(self, name: str | None, reason: Reason, detail: str) -> None:
+        self._unconfirmed, self._was_ok = {}, self._was_ok and name is not None
+        for receiver in [self.receivers[name]] if name else self.receivers.values():
+            receiver.feed.fail(reason, detail)
+
+    def on_bench(self, bench: Bench) -> tuple[dict[str, Any], dict[str, Any]]:
+        return self._line.on_bench(bench)
+
+
+class _ReadImage:
+    """Of one packet, or of the link's status if there is no name."""
+
+    def __init__(self, adapter: ProcessImageAdapter, name: str | None, span: Span) -> None:
+        self._adapter, self._name, self.span = adapter, name, span
+        self.reply_size = 2 + pdus.data_size(span)
+        self._request = pdus.read_request(span)
+        self._reply: tuple[bytes, Sequence[int]] = (b"", ())
+
+    def request(self) -> bytes:
+        return self._request
+
+    def succeed(self, request: bytes, reply: bytes, now: float) -> None:
+        if reply != self._reply[0]:
+            self._reply = (reply, pdus.cells_read(request, reply, self.span))
+        self._adapter.image_read(self._name, self._reply[1], now)
+
+    def fail(self, reason: Reason, detail: str) -> None:
+        self._adapter.image_failed(self._name, reason, detail)
+
+
+class _WriteImage:
+    reply_size = 5
+
+    def __init__(self, port: Port, name: str, span: Span) -> None:
+        self._port, self._name, self.span = port, name, span
+        self.data = b""
+
+    def request(self) -> bytes:
+        return pdus.write_request(self.span, _registers(self.data), single=False)
+
+    def succeed(self, request: bytes, reply: bytes, now: float) -> None:
+        pdus.check_confirmation(request, reply)
+        self._port.fault(self._name, None)
+
+    def fail(self, reason: Reason, detail: str) -> None:
+        self._port.fault(self._name, f"{reason}: {detail}")
+
+
+class _SimulatedModule:
+    """Reports its link as good while the on-board's packets keep coming."""
+
+    def __init__(
+        self, peer: PacketAdapter, line: Line, spans: dict[str, Span], status: Span | None, now: float
+    ) -> None:
+        self._peer, self._spans, self._status = peer, spans, status
+        self.server = Server(line, peer.port, [*spans.values(), *([status] if status else [])], self._written)
+        self._due = dict.fromkeys(peer.senders, now)
+        self._timer = peer.port.timer(self._show_status)
+
+    def offer(self, name: str, data: bytes) -> None:
+        span, now = self._spans[name], self._peer.port.now
+        self.server.cells(span)[span.address : span.end] = _registers(data)
+        self._due[name] = now + self._peer.exchanges[name].timeout_s
+        self._show_status(now)
+
+    def _show_status(self, now: float) -> None:
+        is_ok = (due := min(self._due.values())) > now
+        if self._status:
+            self.server.cells(self._status)[self._status.address] = is_ok << self._peer.settings.link_ok.bit
+        if is_ok:
+            self._timer.at(due)
+
+    def _written(self, span: Span, now: float) -> None:
+        for name, receiver in self._peer.receivers.items():
+            if self._spans[name] == span:
+                receiver.receive(
+                    _bytes(self.server.cells(span)[span.address : span.end], receiver.exchange.size), now
+                )

@@ -1,0 +1,1 @@
+"""A unit wired to an STM ATB."""

@@ -1,0 +1,1 @@
+"""A dual-voltage unit with a CAN TCMS."""

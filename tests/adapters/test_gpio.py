@@ -1,0 +1,89 @@
+"""No chip is at hand: gpiod's own types are real, and the kernel's side of a request is played by the test."""
+
+import gpiod
+import pytest
+from gpiod.line import Bias, Direction, Edge, Value
+
+from fva import Reason
+from fva_adapters.gpio.chip import LEVEL
+from tests.support.bench import Bench, problems
+
+PORT = """
+[ports.g]
+adapter = "gpio"
+chip = "/nonexistent/gpiochip0"
+inputs.key = { line = 1, active_low = true, bias = "pull_up", debounce_ms = 20 }
+inputs.width = { line = 2, measure = "low_ms" }
+outputs.lamp = { line = 3, safe = true }
+"""
+
+
+class Request:
+    def __init__(self, path, config, consumer):
+        self.config, self.events, self.written = config, [], []
+
+    def wait_edge_events(self, timeout):
+        return bool(self.events)
+
+    def read_edge_events(self):
+        events, self.events = self.events, []
+        return events
+
+    def get_values(self, lines):
+        return [Value.ACTIVE, Value.INACTIVE]
+
+    def set_values(self, values):
+        self.written.append(values)
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path, PORT).connect()
+
+
+def test_lines_are_requested_read_and_written_in_gpiods_terms(bench, monkeypatch):
+    monkeypatch.setattr(gpiod, "request_lines", Request)
+    chip = bench.vehicle.adapters["g"].connect()
+    key, lamp = chip._request.config[1], chip._request.config[3]
+    assert (key.direction, key.active_low, key.bias, key.edge_detection) == (
+        Direction.INPUT,
+        True,
+        Bias.PULL_UP,
+        Edge.BOTH,
+    )
+    assert (lamp.direction, lamp.output_value) == (Direction.OUTPUT, Value.ACTIVE)
+    chip._request.events = [gpiod.EdgeEvent(gpiod.EdgeEvent.Type.RISING_EDGE.value, 1_500_000_000, 2, 1, 1)]
+    assert chip.read() == [(LEVEL.pack(2, True), 1.5), (LEVEL.pack(1, True) + LEVEL.pack(2, False), None)]
+    chip.write(*bench.take("g")[0])
+    assert chip._request.written == [{3: Value.ACTIVE}]
+
+
+def test_missing_chip_is_named(bench):
+    with pytest.raises(OSError, match="cannot request the lines of /nonexistent/gpiochip0"):
+        bench.vehicle.adapters["g"].connect()
+
+
+def test_debounce_counts_from_the_edge_not_from_its_arrival(bench):
+    bench.engine.receive("g", LEVEL.pack(1, False), None)
+    bench.wait(0.1)
+    bench.engine.receive("g", LEVEL.pack(1, True), 0.085)
+    bench.wait(0.004)
+    assert bench["g.key"] is False
+    bench.wait(0.002)
+    assert bench["g.key"] is True
+    bench.wait(0.3)
+    assert bench["g.key"].reason is Reason.TIMED_OUT
+
+
+def test_pulse_width_comes_from_the_time_stamps_and_ends_with_the_pulses(bench):
+    bench.engine.receive("g", b"", None)
+    bench.wait(0.1)
+    for level, at in ((True, 0.01), (False, 0.02), (True, 0.0703)):
+        bench.engine.receive("g", LEVEL.pack(2, level), at)
+    assert bench["g.width"] == 50.3
+    bench.wait(0.3)
+    assert bench["g.width"].reason is Reason.TIMED_OUT
+
+
+def test_line_used_twice_is_refused(tmp_path):
+    assert "has the same line or name as inputs.key" in problems(tmp_path, PORT.replace("line = 3", "line = 1"))[0]

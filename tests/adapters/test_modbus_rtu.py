@@ -1,0 +1,131 @@
+import struct
+
+import pytest
+
+from fva import Direction, Reason
+from fva.vehicle.loader import load
+from tests.support.bench import Bench, problems, write_vehicle
+
+PORT = '[ports.io]\nadapter = "modbus"\nserial = "/dev/ttyS9"\nbaud = 115200\npoll_ms = 20\ntimeout_ms = 50\n'
+
+
+def framed(body):
+    crc = 0xFFFF
+    for byte in body:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return body + struct.pack("<H", crc)
+
+
+class Line(Bench):
+    """Each register holds 100 times its device's number, plus its address."""
+
+    def __init__(self, folder, *lines, echoes=False):
+        super().__init__(folder, PORT + "\n".join(lines))
+        self.silent, self.delays_s, self.echoes, self.prefix = set(), [], echoes, b""
+        self._due = []
+        self.seen = set()
+        self.connect()
+
+    def run(self, seconds):
+        for _ in range(round(seconds * 1000)):
+            self.wait(0.001)
+            for request, _ in self.take("io"):
+                self._answer(request)
+            while self._due and self._due[0][0] <= self.engine.now:
+                self.engine.receive("io", self._due.pop(0)[1], None)
+            self.seen |= {
+                (name, getattr(self[name], "reason", self[name]))
+                for name in self.vehicle.adapters["io"].names(Direction.IN)
+            }
+        return self
+
+    def _answer(self, request):
+        assert request == framed(request[:-2])
+        device, function, address = struct.unpack(">BBH", request[:4])
+        if self.echoes:
+            self.engine.receive("io", request[:3], None)
+            self.engine.receive("io", request[3:], None)
+        if device not in self.silent:
+            reply = struct.pack(">BBBH", device, 4, 2, 100 * device + address) if function == 4 else request[:6]
+            delay_s = self.delays_s.pop(0) if self.delays_s else 0
+            self._due = sorted([*self._due, (self.engine.now + delay_s, self.prefix + framed(reply))])
+
+
+BLOCKS = ["inputs.a = { input_register = 1 }", "inputs.b = { input_register = 5 }"]
+
+
+@pytest.mark.parametrize("delays_s", [[0.06], [0.099], [0.11, 0.02], [0.13, 0.04], [0.16, 1, 0.03]])
+def test_late_reply_never_shows_as_another_block(tmp_path, delays_s):
+    line = Line(tmp_path, *BLOCKS).run(0.039)
+    line.delays_s = list(delays_s)
+    line.run(0.9)
+    assert {pair for pair in line.seen if isinstance(pair[1], int)} == {("io.a", 101), ("io.b", 105)}
+    assert (line["io.a"], line["io.b"]) == (101, 105)
+
+
+def test_silent_unit_leaves_its_neighbours_fresh_and_returns(tmp_path):
+    line = Line(tmp_path, *(f"inputs.u{n} = {{ input_register = 0, device_id = {n} }}" for n in (1, 2, 3))).run(0.1)
+    line.silent, line.seen = {2}, set()
+    line.run(3)
+    assert line.seen - {("io.u2", 200)} == {("io.u1", 100), ("io.u2", Reason.TIMED_OUT), ("io.u3", 300)}
+    line.silent = set()
+    assert line.run(0.9)["io.u2"] == 200
+
+
+@pytest.mark.parametrize("setting", ["", "echo = true", "echo = true\nsingle_writes = true"])
+def test_echo_gives_right_values_and_confirms_no_write(tmp_path, setting):
+    points = [BLOCKS[0], "outputs.y = { coil = 0, safe = true }", setting]
+    present, absent = Line(tmp_path, *points, echoes=True), Line(tmp_path, *points, echoes=True)
+    absent.silent = {1}
+    assert (present.run(0.1)["io.a"], present.count("io", "sent") > 0, present.faults) == (101, True, {})
+    assert absent.run(1).count("io", "sent") == 0
+
+
+def test_stray_byte_before_a_reply_is_skipped(tmp_path):
+    line = Line(tmp_path, *BLOCKS)
+    line.prefix = b"\0"
+    assert line.run(0.1)["io.b"] == 105
+
+
+CSV = "Name;Direction;Table;Address;Scale;Safe;Description\nbar;in;Input register;3;0,01;;Größe\nloop;OUT;coil;0;;FALSCH;\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CSV.encode(),
+        ("sep=;\nWiring list;;;\n;;;\n" + CSV + ";;;;;;\n").replace("\n", "\r\n").encode("cp1252"),
+        CSV.replace(";", "\t").encode("utf-16"),
+        CSV.replace("0,01", "0.01").replace(";", ",").encode("utf-8-sig"),
+        CSV.replace("0,01", '"0,01"').replace(";", ", ").encode(),
+    ],
+    ids=["plain", "title_cp1252", "tabs_utf16", "commas_bom", "quoted"],
+)
+def test_signal_list_reads_the_same_however_it_was_saved(tmp_path, data):
+    (tmp_path / "io.csv").write_bytes(data)
+    signals = load(write_vehicle(tmp_path, PORT + 'signal_list = "io.csv"')).signals
+    assert (signals["io.bar"].step, signals["io.bar"].description, signals["io.loop"].safe) == (
+        0.01,
+        "Größe",
+        False,
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("Scale", "Skale", "io.csv: line 1, Skale: unknown column. Did you mean 'scale'?"),
+        ("Name", "Signal", "io.csv: has no header row"),
+        (";3;", ";x;", "io.csv: line 2, address: should be a number, not 'x'"),
+        (";3;", ";70000;", "io.csv: line 2, address: should be less than or equal to 65535"),
+        ("0,01", "1.250", "io.csv: line 2, scale: '1.250' could be read in two ways"),
+        ("FALSCH", "", "io.csv: line 3, safe: is required"),
+        ("loop", "bar", "io.csv: line 3: another point is named bar too"),
+        ("Größe", "a;b", "io.csv: line 2: has more cells than the header"),
+    ],
+)
+def test_faulty_signal_list_is_refused_by_line_and_column(tmp_path, old, new, cause):
+    [problem] = problems(tmp_path, PORT + 'signal_list = "io.csv"', io_csv=CSV.replace(old, new))
+    assert problem.startswith(cause)
