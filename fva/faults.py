@@ -18,7 +18,7 @@ class Severity(IntEnum):
 class Fault:
     text: str
     severity: Severity = Severity.ERROR
-    signals: tuple[str, ...] = ()  # those it casts doubt on; none means all
+    signals: tuple[str, ...] = ()  # the signals, or whole ports, that it bears on; none means all
 
 
 class Faults:

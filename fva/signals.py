@@ -124,6 +124,8 @@ class Signal:
     @property
     def domain(self) -> str:
         """The values that the signal takes, for people."""
+        if len(self.values) > 20:
+            return f"{show(self.values[0])}, {show(self.values[1])} ... {show(self.values[-1])}"
         if self.values:
             return ", ".join(map(show, self.values))
         if self.kind is Kind.BOOLEAN:

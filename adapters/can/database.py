@@ -21,6 +21,7 @@ _FORMATS = ("dbc", "kcd", "sym")
 _DBC_MESSAGE = re.compile(
     r"^[ \t]*BO_ +\d+ +([^\s:]+).*\n?(?:[ \t]*(?:SG_ .*)?\n)*(?:[ \t]*SG_ .*\Z)?", re.MULTILINE
 )
+_DBC_VALUES = re.compile(r'^[ \t]*VAL_ +(\d+) +(\w+)(?:[^";]|"[^"]*")*+;', re.MULTILINE)
 _DBC_REFERENCE = re.compile(r"\b(BO_|SG_|VAL_|BO_TX_BU_|SIG_VALTYPE_|SIG_GROUP_|SG_MUL_VAL_)( +)(\d{4,9})\b")
 
 logging.getLogger("cantools").setLevel(logging.CRITICAL)
@@ -71,8 +72,21 @@ def _with_extended_flag(match: re.Match[str]) -> str:
     return f"{match[1]}{match[2]}{number | EXTENDED}" if 0x7FF < number < 1 << 29 else match[0]
 
 
+def _without_orphans(text: str) -> str:
+    """Value names of a signal that no longer exists make cantools refuse the whole file."""
+    signals = {
+        (message[0].split()[1], name)
+        for message in _DBC_MESSAGE.finditer(text)
+        for name in re.findall(r"SG_ +(\w+)", message[0])
+    }
+    return _DBC_VALUES.sub(
+        lambda entry: entry[0] if entry.groups() in signals else "\n" * entry[0].count("\n"), text
+    )
+
+
 def _parse(text: str, kind: str) -> Database | str:
     try:
+        text = _without_orphans(text) if kind == "dbc" else text
         database = cantools.database.load_string(text, kind, strict=False)
     except Exception as error:  # noqa: BLE001
         return " ".join(str(error).split())[:300]

@@ -2,25 +2,27 @@
 
 import textwrap
 from argparse import Namespace
+from collections import Counter
 from dataclasses import asdict
 
 from fva.cli.output import print_json, print_table
 from fva.errors import printable
 from fva.signals import Direction
 from fva.vehicle.loader import load
-from fva.vehicle.survey import LIMIT_MS, Path, paths, unmapped
+from fva.vehicle.survey import LIMIT_MS, Path, coverage, paths, unmapped
 
 _SHOWN_NAMES = 12
 
 
 def main(arguments: Namespace) -> int:
     vehicle = load(arguments.vehicle, arguments.site)
-    left, delays = unmapped(vehicle), paths(vehicle)
+    left, delays, functions = unmapped(vehicle), paths(vehicle), coverage(vehicle)
     if arguments.json:
         report = {"ok": True, "errors": [], "name": vehicle.name, "version": vehicle.version}
         report["remarks"] = [asdict(remark) for remark in vehicle.remarks]
         report["unmapped"] = {"outputs": left[Direction.OUT], "inputs": left[Direction.IN]}
         report["paths"] = [asdict(path) for path in delays]
+        report["coverage"] = [function._asdict() | {"status": status} for function, status in functions.items()]
         print_json(report)
         return 0
     print(printable(f"{vehicle.name} {vehicle.version}: no faults."))
@@ -29,6 +31,16 @@ def main(arguments: Namespace) -> int:
     _print_names("Outputs without a rule, sent as not provided or at their safe value", left[Direction.OUT])
     _print_names("Inputs that no rule reads", left[Direction.IN])
     _print_delays(delays)
+    counts = Counter(functions.values())
+    summary = ", ".join(
+        f"{counts[status]} {status}" for status in ("mapped", "partly mapped", "unmapped", "excluded")
+    )
+    print(
+        f"\nFunctions of SUBSET-119 Table 2-1 and SCI-FVA: {summary}"
+        + (":" if arguments.coverage else " (see --coverage).")
+    )
+    if arguments.coverage:
+        print_table(([f.id, f.title, status, f.excluded] for f, status in functions.items()), indent="  ")
     return 0
 
 

@@ -64,7 +64,10 @@ def _parser() -> argparse.ArgumentParser:
     serves(demo)
 
     serves(command("run", "Run the gateway"))
-    command("check", "Name every fault of a vehicle, what is unmapped, and each path's delay", reports=True)
+    check = command("check", "Name every fault of a vehicle, what is unmapped, and each path's delay", reports=True)
+    check.add_argument(
+        "--coverage", action="store_true", help="list each standard function, and whether it is mapped"
+    )
 
     signals = command("signals", "List the signals of a vehicle, or of the standards", "optional", reports=True)
     signals.add_argument("--plain", action="store_true", help="leave out the raw variables")

@@ -3,22 +3,9 @@
 from argparse import Namespace
 
 from fva.cli.output import print_json, print_table
-from fva.profiles import PROFILES
 from fva.report.catalog import entry
-from fva.signals import Signal
-from fva.track.names import track_signals
-from fva.vehicle import own_signals
+from fva.vehicle.dictionary import standard_signals
 from fva.vehicle.loader import load
-
-
-def standard_signals() -> list[Signal]:
-    """Each profile's signals, as on a port that is named after it."""
-    packets = [(name, packet) for name, profile in PROFILES.items() for packet in profile.packets]
-    return [
-        *(signal for name, packet in packets for signal in packet.signals(f"{name}.")),
-        *track_signals(None, has_doors=True),
-        *own_signals.SIGNALS,
-    ]
 
 
 def main(arguments: Namespace) -> int:

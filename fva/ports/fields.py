@@ -134,10 +134,14 @@ def recoded(coding: Coding, field: Field, settings: CodingSettings, problem: Rep
     ):
         if not all(field.lowest <= code <= field.highest for code in codes):
             problem(key, f"the field takes codes from {field.lowest} to {field.highest}")
-    if "unknown" in stated:
-        coding = replace(coding, unknown=settings.unknown)
+    shift = (coding.mask & -coding.mask).bit_length() - 1  # the signal may be a part of its field
+    if settings.unknown is not None:
+        coding = replace(coding, unknown=settings.unknown << shift)
     if isinstance(coding, Choice) and settings.values and len(coding.fields) == 1:
-        coding = replace(coding, table=_table(coding, settings.values, problem))
+        values = {word: code << shift for word, code in settings.values.items()}
+        if any(code & ~coding.mask for code in values.values()):
+            problem("values", "a code does not fit the signal's bits")
+        coding = replace(coding, table=_table(coding, values, problem), otherwise=None)
     elif settings.values:
         problem("values", "applies only to a signal with named values in one field")
     scaling = stated & {"scale", "offset", "min", "max"}

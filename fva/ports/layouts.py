@@ -80,7 +80,9 @@ def _changed_codings(packet: Packet, settings: LayoutSettings, problem: Report) 
             if isinstance(value := signal.conform(change.restrictive), Invalid):
                 report("restrictive", f"should be {signal.domain}, not {show(change.restrictive)}")
             else:
-                codings[name] = replace(coding, restrictive=value, unknown=change.unknown)
+                codings[name] = replace(
+                    coding, restrictive=value, unknown=None if change.unknown is None else coding.unknown
+                )
     for name, coding in codings.items():
         field = packet.by_name[coding.fields[0]]
         if coding.unknown is not None and not field.lowest <= coding.unknown <= field.highest:

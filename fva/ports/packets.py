@@ -161,7 +161,10 @@ class PacketAdapter(Adapter):
         peer = copy.copy(self)
         peer.is_peer = True
         peer.exchanges = {name: exchange.mirrored() for name, exchange in self.exchanges.items()}
-        peer.signals = [signal.mirrored() for signal in self.signals if signal.name in self._packet_of]
+        derived = {
+            f"{self.name}.{c.name}" for e in self.exchanges.values() for c in e.codec.packet.codings if c.is_derived
+        }
+        peer.signals = [s.mirrored() for s in self.signals if s.name in self._packet_of and s.name not in derived]
         peer._stamps = {}
         return peer
 

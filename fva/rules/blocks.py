@@ -1,11 +1,13 @@
 """The blocks and functions that relay logic needs."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
 from fva.rules.functions import Block
 from fva.signals import Invalid, Known, Reason, Value
+from fva.wire.codings import VERSION_PATTERN, Version
 
 _TIE_S = 1e-9
 
@@ -199,6 +201,42 @@ class Alive(Timed):
         self._until = -math.inf
 
 
+class Latest(Block):
+    """Whichever was entered last: `entered`, which is valid only for a moment, or a new value of `own`."""
+
+    def __init__(self) -> None:
+        self._own: str | None = None
+        self._entered: str | None = None
+        self._seen: str | Invalid | None = None
+
+    def step(self, entered: str | Invalid, own: str | Invalid) -> str | Invalid:
+        if isinstance(own, str):
+            if own != self._own and self._own is not None:
+                self._entered = None
+            self._own = own
+        if isinstance(entered, str) and entered != self._seen:
+            self._entered = entered
+        self._seen = entered
+        return own if self._entered is None else self._entered
+
+
+def mask(first: float, *others: float) -> float | Invalid:
+    if not all(n in range(64) for n in (first, *others)):
+        return Invalid(Reason.OUT_OF_RANGE, detail="mask takes bits from 0 to 63")
+    return sum({1 << int(n) for n in (first, *others)})
+
+
+def version_word(version: str) -> float | Invalid:
+    """Major, minor, patch and character in one number, major first, for a TCMS that takes no text."""
+    if not re.fullmatch(VERSION_PATTERN, version):
+        return Invalid(Reason.OUT_OF_RANGE, detail="not a version such as 34.8.25/F")
+    return int.from_bytes(Version("", ()).encode(version)[0].to_bytes(4, "little"))
+
+
+def number(text: str) -> float | Invalid:
+    return int(text) if re.fullmatch("[0-9]{1,18}", text) else Invalid(Reason.OUT_OF_RANGE, detail="not all digits")
+
+
 STANDARD: dict[str, Callable[..., Any]] = {
     "valid": valid,
     "default": default,
@@ -216,4 +254,8 @@ STANDARD: dict[str, Callable[..., Any]] = {
     "off_delay": OffDelay,
     "hysteresis": Hysteresis,
     "alive": Alive,
+    "latest": Latest,
+    "mask": mask,
+    "version_word": version_word,
+    "number": number,
 }

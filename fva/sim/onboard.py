@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
+from fva.profiles.proposed import GRADIENT_LEGS
 from fva.profiles.subset119_onboard import CONDITION_TYPES, NO_DISTANCE, PLATFORM_HEIGHTS_MM, VOLTAGES
 from fva.settings import Report, under
 from fva.signals import UNMAPPED, Value
 from fva.sim.schema import Condition, JourneySettings
 
-_POINTS = {"traction_system": "voltage", "current_limit": "limit_a"}
+_POINTS = {"traction_system": "voltage", "current_limit": "limit_a", "gradient": "permille"}
 _EXIT_FROM_FRONT = ("lower_pantograph", "open_main_switch", "platform")
 _SPEED_DOUBT = 0.02
 _NO_CHANGE: dict[str, Value] = {"OBU_TR_CTS_D_Change": NO_DISTANCE, "OBU_TR_ACC_D_Change": NO_DISTANCE}
@@ -35,12 +37,16 @@ def _coded(distance_m: float) -> int:
 class Onboard:
     def __init__(self, settings: JourneySettings, line: Sequence[Condition]) -> None:
         self._settings = settings
-        self._line = sorted(enumerate(line), key=lambda item: item[1].from_m)
+        ordered = sorted(enumerate(line), key=lambda item: item[1].from_m)
+        self._line = [(index, condition) for index, condition in ordered if condition.type != "gradient"]
+        self._gradients = [(c.from_m, c.permille or 0) for _, c in ordered if c.type == "gradient"]
         self._sent: dict[str, Value] = {}
 
     def changes(self, time_s: float, position_m: float, speed: float, acceleration: float) -> dict[str, Value]:
         """The signals that differ from the last call, without the port's name."""
         values = self._odometry(position_m, speed, acceleration) | _NO_CHANGE | self._conditions(time_s, position_m)
+        if self._gradients:
+            values |= self._gradient_profile(position_m + self._settings.doubt_m)
         changed = {name: value for name, value in values.items() if self._sent.get(name) != value}
         changed.update((name, UNMAPPED) for name in self._sent if name not in values)
         self._sent = values
@@ -57,6 +63,17 @@ class Onboard:
             "distance_min": position_m - doubt_m,
             "acceleration": max(-3.0, min(3.0, acceleration if speed >= 0 else -acceleration)),
         }
+
+    def _gradient_profile(self, front_m: float) -> dict[str, Value]:
+        """The leg under the front comes first, with the distance 0; those behind it drop out (SCI-FVA 6.5)."""
+        passed = sum(start <= front_m for start, _ in self._gradients)
+        legs = self._gradients[max(passed - 1, 0) :][:GRADIENT_LEGS]
+        values: dict[str, Value] = {"gradient_legs": len(legs)}
+        for number, (start, permille) in enumerate(legs, 1):
+            values[f"gradient_{number}_distance"] = math.ceil(10 * max(start - front_m, 0)) / 10
+            values[f"gradient_{number}_uphill"], values[f"gradient_{number}_slope"] = permille > 0, abs(permille)
+            front_m = max(start, front_m)
+        return values
 
     def _conditions(self, time_s: float, position_m: float) -> dict[str, Value]:
         settings = self._settings

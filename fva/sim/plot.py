@@ -42,7 +42,7 @@ def plot(outcome: Outcome) -> bytes:
             for start, end, value in spans:
                 colour = _INVALID if isinstance(value, Invalid) else _COMMAND
                 axes.barh(row, x(end) - x(start), 0.55, x(start), color=colour, edgecolor=colour, zorder=3)
-        for number, condition in enumerate(scenario.file.line if by_distance else ()):
+        for number, condition in enumerate(c for c in scenario.file.line if by_distance and c.type != "gradient"):
             for each in (speed_axes, axes):
                 each.axvspan(condition.from_m, condition.to_m or condition.from_m, color=_SECTION, alpha=0.4)
             place = (condition.from_m, 0.95 - 0.13 * (number % 2))

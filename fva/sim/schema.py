@@ -71,6 +71,7 @@ class Condition(Table):
         "traction_system",
         "current_limit",
         "platform",
+        "gradient",
     ]
     from_m: Metres
     to_m: Metres | None = None
@@ -81,6 +82,7 @@ class Condition(Table):
     limit_a: int | None = Field(None, ge=0, le=10230, multiple_of=10)
     side: Literal["left", "right", "both"] | None = None
     height_mm: int = 550
+    permille: int | None = Field(None, ge=-254, le=254)
 
 
 class ScenarioFile(Table):

@@ -16,11 +16,14 @@ from fva.vehicle import own_signals
 from fva.vehicle.custom import load_functions
 from fva.vehicle.discovery import locate
 from fva.vehicle.findings import Findings
+from fva.vehicle.gate import add_gate
+from fva.vehicle.implied import add_implied_rules, add_packet44
 from fva.vehicle.model import Vehicle
-from fva.vehicle.ports import build_ports
+from fva.vehicle.ports import build_ports, refuse_both_levels
 from fva.vehicle.rulebook import Rulebook
 from fva.vehicle.schema import FaultSettings, Identity, Sections
 from fva.vehicle.track import TrackSection
+from fva.vehicle.train_data import TrainDataSection
 from fva.vehicle.wiring import link_wires
 
 
@@ -44,8 +47,14 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
     for name, fault in sections.faults.items():
         rulebook.add_rule(f"fault.{name}", fault.when, f"faults.{name}.when", _fault_signal(name, fault))
     track = TrackSection(sections.track, rulebook, findings)
+    train_data = TrainDataSection(sections.train_data, rulebook, findings)
+    add_gate(sections.ato_gate, sections.track is not None, rulebook, findings)
     adapters = build_ports(sections.ports, path.parent, rulebook, findings)
     track.link(adapters, list(sections.ports))
+    train_data.link()
+    add_packet44(sections.packet44, adapters, rulebook, findings)
+    add_implied_rules(adapters, rulebook)
+    refuse_both_levels(adapters, rulebook, findings)
     link_wires(adapters, rulebook, findings)
     _add_faults(sections.faults, adapters, rulebook, findings)
     if not table.get("ports"):
@@ -72,8 +81,6 @@ def _add_faults(
         for port in settings.affects:
             if port not in adapters:
                 findings.problem(f"faults.{name}.affects", f"no port '{port}'{suggestion(port, adapters)}")
-        affected = tuple(
-            signal.name for port in settings.affects if port in adapters for signal in adapters[port].signals
-        )
+        affected = tuple(settings.affects)
         fault = Fault(settings.text or name.replace("_", " "), Severity[settings.severity.upper()], affected)
         rulebook.add_node(FaultNode(f"fault.{name}", fault), f"faults.{name}")

@@ -5,18 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 
 from fva.faults import Faults, Severity
+from fva.ports.packets import PacketAdapter
 from fva.signals import Kind, Signal, Value
 from fva.vehicle.model import Vehicle
 from fva.version import VERSION
 
 HEARTBEAT_S = 0.1
 INITIALISING_S = 3.0
+_APPLICATIONS = ("etcs", "ato")
 _CONDITIONS = ("initialising", "running", *map(str, Severity))
 
 SIGNALS = [
     Signal("fva.heartbeat", Kind.BOOLEAN, description="Toggles every 100 ms, for an I/O module's watchdog"),
     Signal(
         "fva.condition", Kind.ENUM, values=_CONDITIONS, description="The highest severity among the active faults"
+    ),
+    *(
+        Signal(
+            f"fva.train_status_{name}",
+            Kind.ENUM,
+            values=_CONDITIONS,
+            description=f"Of the faults that bear on {name.upper()}",
+        )
+        for name in _APPLICATIONS
     ),
     Signal("fva.software_version", Kind.TEXT, description="The gateway's version"),
     Signal("fva.parameters_version", Kind.TEXT, description="The vehicle file's version"),
@@ -29,6 +40,7 @@ class OwnSignals:
     ) -> None:
         self._faults, self._publish = faults, publish
         self._started = now
+        self._concerns = {f"fva.train_status_{name}": _concerns(vehicle, name) for name in _APPLICATIONS}
         self._heartbeat = False
         self._revision = -1
         self.is_initialising = True
@@ -43,11 +55,21 @@ class OwnSignals:
             self._revision = -1
         if self._revision != self._faults.revision:
             self._revision = self._faults.revision
-            values["fva.condition"] = self._condition()
+            values["fva.condition"] = self._condition(None)
+            values |= {name: self._condition(concerns) for name, concerns in self._concerns.items()}
         self._publish(values)
         return self._started + (int((now - self._started) / HEARTBEAT_S + 1e-6) + 1) * HEARTBEAT_S
 
-    def _condition(self) -> str:
+    def _condition(self, concerns: set[str] | None) -> str:
         if self.is_initialising:
             return "initialising"
-        return str(max((fault.severity for fault in self._faults.active.values()), default="running"))
+        faults = self._faults.active.values()
+        bearing = (f for f in faults if concerns is None or not f.signals or not concerns.isdisjoint(f.signals))
+        return str(max((fault.severity for fault in bearing), default="running"))
+
+
+def _concerns(vehicle: Vehicle, profile: str) -> set[str]:
+    """An application's own signals, all that feed them and all that they feed (SCI-FVA 6.14, 6.18)."""
+    ports = [a for a in vehicle.adapters.values() if isinstance(a, PacketAdapter) and a.settings.profile == profile]
+    names = [signal.name for port in ports for signal in port.signals]
+    return {port.name for port in ports} | vehicle.upstream(names) | vehicle.downstream(names)

@@ -12,7 +12,7 @@ from fva.vehicle.discovery import adapter_class
 from fva.vehicle.findings import Findings
 from fva.vehicle.rulebook import Rulebook
 
-RESERVED_NAMES = ("let", "fva", "track", "fault", "gate", "sim", "train_data", "forcing", "true", "false")
+RESERVED_NAMES = ("let", "fva", "track", "fault", "gate", "sim", "train_data", "packet44", "true", "false")
 
 
 def build_ports(
@@ -40,7 +40,7 @@ def build_ports(
             for part in found.key.removeprefix(key).split("."):
                 rulebook.skip(f"{name}.{part}")
         if isinstance(adapter, PacketAdapter):
-            _link_profile(adapter, table, rulebook, findings)
+            _explain_unlisted(adapter, table, rulebook)
     return adapters
 
 
@@ -66,7 +66,7 @@ def _build(table: Mapping[str, Any], setup: Setup) -> Adapter | None:
         return None
 
 
-def _link_profile(adapter: PacketAdapter, table: Mapping[str, Any], rulebook: Rulebook, findings: Findings) -> None:
+def _explain_unlisted(adapter: PacketAdapter, table: Mapping[str, Any], rulebook: Rulebook) -> None:
     port = adapter.name
     asked_for = table.get("packets")
     for packet in adapter.unlisted_packets():
@@ -74,7 +74,12 @@ def _link_profile(adapter: PacketAdapter, table: Mapping[str, Any], rulebook: Ru
             if not isinstance(asked_for, dict) or packet.name in asked_for:
                 rulebook.skip(signal.name)
             rulebook.hints[signal.name] = f"it is in {packet.name}, which ports.{port}.packets does not list"
+
+
+def refuse_both_levels(adapters: Mapping[str, Adapter], rulebook: Rulebook, findings: Findings) -> None:
     written = rulebook.written
-    for plain, raw in adapter.both_levels(written):
-        cause = f"{plain} and {raw} are two levels of one function; assign only one"
-        findings.problem(rulebook.key_of(raw), cause)
+    for adapter in adapters.values():
+        for plain, raw in adapter.both_levels(written) if isinstance(adapter, PacketAdapter) else ():
+            findings.problem(
+                rulebook.key_of(raw), f"{plain} and {raw} are two levels of one function; assign only one"
+            )

@@ -74,6 +74,14 @@ class Rulebook:
         self.declare(node.signals)
         self._nodes.append((key, node))
 
+    def reads_of(self, target: str) -> list[str]:
+        return self._rules[target].reads
+
+    def redirect(self, target: str, signal: Signal) -> None:
+        """Makes the target's rule assign another signal in its place."""
+        self.declare([signal])
+        self._rules[signal.name] = self._rules.pop(target)
+
     def key_of(self, target: str) -> str:
         return self._rules[target].key
 

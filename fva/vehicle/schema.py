@@ -41,3 +41,6 @@ class Sections(Table):
     map: dict[str, Any] = Field(default_factory=dict)
     faults: dict[Name, FaultSettings] = Field(default_factory=dict)
     track: dict[str, Any] | None = None
+    train_data: dict[str, Any] | None = None
+    packet44: dict[str, Any] | None = None
+    ato_gate: dict[str, Any] | None = None

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from fva.ports.packets import PacketAdapter
+from fva.profiles.coverage import FUNCTIONS, Function
+from fva.profiles.wires import functions_by_wire
 from fva.signals import Direction
 from fva.vehicle.model import Vehicle
 
 PROCESSING_MS = 10  # allowed for the loop's own work and its lateness
 LIMIT_MS = 100  # OCORA-TWS04-020
+_GROUPED = ("track.lower_pantograph", "track.doors_left", "track.doors_right")
 
 
 @dataclass(frozen=True)
@@ -19,14 +22,52 @@ class Path:
     worst_ms: float
 
 
-def unmapped(vehicle: Vehicle) -> dict[Direction, list[str]]:
-    """Outputs that no rule assigns and inputs that no rule reads. A function counts as mapped at either level."""
-    used = {name for node in vehicle.nodes for name in node.reads} | vehicle.producers.keys()
+def _used(vehicle: Vehicle) -> set[str]:
+    """What rules read, and the outputs that they assign. A function counts at either of its levels."""
+    used = {name for node in vehicle.nodes for name in node.reads}
+    used.update(
+        name
+        for name, signal in vehicle.signals.items()
+        if signal.direction is Direction.OUT and name in vehicle.producers
+    )
     for port, adapter in vehicle.adapters.items():
         for exchange in adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else ():
             for coding in exchange.codec.packet.codings:
                 if any(f"{port}.{field}" in used for field in coding.fields):
                     used.add(f"{port}.{coding.name}")
+    return used
+
+
+def coverage(vehicle: Vehicle) -> dict[Function, str]:
+    """For each standard function: mapped, partly mapped, unmapped or excluded."""
+    profiles = {port: a.settings.profile for port, a in vehicle.adapters.items() if isinstance(a, PacketAdapter)}
+    known: set[str] = set()
+    for name in _used(vehicle) & vehicle.signals.keys():
+        port, _, short = name.partition(".")
+        known.add(f"{profiles.get(port) or port}.{short}")
+        if not profiles.get(port) and (wire := vehicle.signals[name].wire):
+            known |= {f"wire.{wire}", f"etcs.{functions_by_wire().get(wire)}"}
+        if port == "track":  # one pantograph or one group of doors stands for its function
+            known.update(whole for whole in _GROUPED if name.startswith(whole))
+
+    def status(function: Function) -> str:
+        found = [name in known for name in function.signals]
+        return (
+            "excluded"
+            if function.excluded
+            else "mapped"
+            if all(found)
+            else "partly mapped"
+            if any(found)
+            else "unmapped"
+        )
+
+    return {function: status(function) for function in FUNCTIONS}
+
+
+def unmapped(vehicle: Vehicle) -> dict[Direction, list[str]]:
+    """Outputs that no rule assigns, and inputs that no rule reads."""
+    used = _used(vehicle)
     signals = [signal for adapter in vehicle.adapters.values() for signal in adapter.signals]
     return {
         direction: [s.name for s in signals if s.direction is direction and not s.raw and s.name not in used]

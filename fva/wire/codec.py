@@ -66,6 +66,8 @@ class Slot:
             return code
         if self.field.numbering == "version":
             return int.from_bytes((code & self._ones).to_bytes(4), "little")
+        if self.field.numbering == "nibbles":
+            return (code & 0x0F) << 4 | code >> 4 & 0x0F
         return int(f"{code & self._ones:0{self.field.width}b}"[::-1], 2)
 
 
@@ -84,7 +86,9 @@ class _CodedSignal:
         self.depends_on = self.mask | self.valid_mask
         for slot in [*self.slots, *(slot for gate in self._gates for slot, _ in gate)]:
             self.depends_on |= slot.mask | slot.valid_mask
-        self.stand_in = 0 if self.valid_mask else self._stand_in()
+        self.stand_in = self.unmapped = 0 if self.valid_mask else self._stand_in()
+        if coding.when_not_mapped is not None and coding.unknown is None and not self.valid_mask:
+            self.unmapped = self._placed(coding.encode(coding.when_not_mapped))
 
     def _stand_in(self) -> int:
         if self.coding.unknown is not None:
@@ -135,7 +139,7 @@ class Codec:
         self.packet, self.order = packet, order
         every_slot = [Slot(field, packet.size, order, prefix + field.name) for field in packet.fields]
         self.slots = {slot.field.name: slot for slot in every_slot if slot.field.name}
-        self._raw = list(self.slots.values()) if packet.has_raw_signals else []
+        self._raw = [self.slots[field.name] for field in packet.raw_fields]
         self._coded = [_CodedSignal(coding, self.slots, prefix + coding.name) for coding in packet.codings]
         self._readers = [(slot.mask | slot.valid_mask, slot.name, _raw_reader(slot)) for slot in self._raw]
         self._readers += [(coded.depends_on, coded.name, coded.read) for coded in self._coded]
@@ -153,7 +157,7 @@ class Codec:
         for coded in self._coded:
             value = values.get(coded.name, UNMAPPED)
             if value is UNMAPPED and self._raw:
-                image |= coded.stand_in
+                image |= coded.unmapped
             elif (bits := coded.bits(value)) is not None:
                 image = image & ~coded.mask | bits | coded.valid_mask
             else:
@@ -166,6 +170,8 @@ class Codec:
                 image = image & ~slot.mask | slot.place(value) | slot.valid_mask
             elif value is not UNMAPPED:
                 spoiled |= slot.valid_mask
+                for coded in self._coded:
+                    image = image & ~(coded.mask & slot.mask) | coded.stand_in & slot.mask
         if spoiled:
             for slot in self.slots.values():
                 if slot.valid_mask & spoiled:

@@ -10,7 +10,7 @@ import struct
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from fva.signals import LARGEST, Invalid, Kind, Known, Reason, Signal, Value, nearest, scaled
 from fva.wire.layout import Field
@@ -32,9 +32,12 @@ class Coding(ABC):
     mask: int = -1  # the bits of each field that belong to this signal
     unknown: int | None = None  # the code that stands for "no value"
     restrictive: Known | None = None  # sent in place of an invalid value if there is no such code
+    when_not_mapped: Known | None = None  # sent in place of that, if the vehicle lacks the function altogether
     when_not_provided: Known | None = None  # what a clear validity bit means, if it means something
     shares_validity: bool = False  # being invalid leaves the validity bit to the field's other signals
     ignored_when: tuple[Mapping[str, int], ...] = ()  # states of other fields that make this one meaningless
+
+    is_derived: ClassVar[bool] = False  # it can only be read
 
     @abstractmethod
     def decode(self, codes: Codes) -> Value: ...
@@ -63,11 +66,14 @@ class Choice(Coding):
     """A table of values and their codes. Any other code is spare, or for several fields a discrepancy."""
 
     table: Mapping[Any, Codes]
+    otherwise: Known | None = None
 
     def decode(self, codes: Codes) -> Value:
         for value, expected in self.table.items():
             if codes == expected:
                 return value  # type: ignore[no-any-return]
+        if self.otherwise is not None:
+            return self.otherwise
         is_pair = len(codes) > 1 or self.shares_validity
         return Invalid(Reason.DISCREPANCY) if is_pair else SPARE
 

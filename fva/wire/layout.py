@@ -35,7 +35,7 @@ class Field:
     min: int | None = None
     max: int | None = None
     also: tuple[int, ...] = ()  # codes outside min..max that are no spare values
-    numbering: Literal["number", "bitset", "version"] = "number"
+    numbering: Literal["number", "bitset", "nibbles", "version"] = "number"
     order: str = ""  # the bytes as they are sent, A being the most significant; empty for big-endian
     validity: ValidityBit | None = None
     personal: bool = False

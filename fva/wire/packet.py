@@ -40,9 +40,14 @@ class Packet:
     def by_name(self) -> dict[str, Field]:
         return {field.name: field for field in self.fields if field.name}
 
+    @property
+    def raw_fields(self) -> list[Field]:
+        """Those that are signals of their own. A block of bytes is too wide to be a number."""
+        return [field for field in self.by_name.values() if self.has_raw_signals and field.width <= 64]
+
     def signals(self, prefix: str) -> list[Signal]:
         plain = [coding.signal(prefix + coding.name, self.by_name[coding.fields[0]]) for coding in self.codings]
-        raw = [self._raw_signal(prefix, field) for field in self.by_name.values() if self.has_raw_signals]
+        raw = [self._raw_signal(prefix, field) for field in self.raw_fields]
         return [replace(signal, direction=self.direction) for signal in plain + raw]
 
     def _raw_signal(self, prefix: str, field: Field) -> Signal:

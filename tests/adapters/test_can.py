@@ -57,6 +57,10 @@ BA_ "GenMsgCycleTime" BO_ 257 100;
 BA_ "GenMsgCycleTime" BO_ 258 50;
 BA_ "GenMsgCycleTime" BO_ 4096 50;
 VAL_ 256 Key 0 "Off" 1 "On" ;
+VAL_ 261 One 0 "Of the garbled; message" ;
+VAL_ 999 Gone 0 "Of no message" ;
+BA_ "GenMsgCycleTime" BO_ 261 50;
+CM_ SG_ 261 One "Its comment";
 SIG_VALTYPE_ 259 Real : 1;
 """
 PORT = '[ports.c]\nadapter = "can"\ninterface = "virtual"\nchannel = "test"\ndatabase = "bus.dbc"\n'

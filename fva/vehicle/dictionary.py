@@ -1,0 +1,18 @@
+"""Every signal that the standards and the gateway define, as on ports that are named after their profiles."""
+
+from fva.profiles import PROFILES
+from fva.rules import packet44
+from fva.signals import Signal
+from fva.track.names import track_signals
+from fva.vehicle import gate, own_signals
+
+
+def standard_signals() -> list[Signal]:
+    packets = [(name, packet) for name, profile in PROFILES.items() for packet in profile.packets]
+    return [
+        *(signal for name, packet in packets for signal in packet.signals(f"{name}.")),
+        *track_signals(None, has_doors=True),
+        *gate.SIGNALS.values(),
+        *packet44.SIGNALS,
+        *own_signals.SIGNALS,
+    ]
