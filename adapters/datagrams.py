@@ -59,6 +59,9 @@ class Route:
     destination: Endpoint
     sources: tuple[str, ...]
 
+    def carries(self, source: Endpoint, destination: Endpoint) -> bool:
+        return source.host in self.sources and destination == self.destination
+
 
 class DatagramAdapter(PacketAdapter):
     listens = True

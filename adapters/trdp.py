@@ -9,7 +9,7 @@ from pydantic import Field
 from fva.ports.adapter import Setup
 from fva.ports.exchange import Exchange
 from fva.ports.port import Port
-from fva.settings import Name, UInt32
+from fva.settings import Endpoint, Name, UInt32
 from fva.wire import trdp
 
 from .datagrams import WRONG_SOURCE, DatagramAdapter, DatagramPacket, DatagramPort
@@ -55,6 +55,18 @@ class TrdpAdapter(DatagramAdapter):
         self.port.send(
             trdp.build(sequence, exchange.settings.com_id, data, self._topography), self.routes[name].destination
         )
+
+    def recognise(
+        self, data: bytes, source: Endpoint, destination: Endpoint
+    ) -> tuple[Exchange, bytes, bool] | None:
+        try:
+            telegram = trdp.parse(data)
+        except trdp.BadTelegram:
+            return None
+        for name, exchange in self.exchanges.items():
+            if exchange.settings.com_id == telegram.com_id and telegram.kind != trdp.PULL_REQUEST:
+                return exchange, telegram.dataset, self.routes[name].carries(source, destination)
+        return None
 
     def receive(self, data: bytes, address: Any, now: float) -> None:
         try:

@@ -47,6 +47,14 @@ class UdpAdapter(DatagramAdapter):
     def transmit(self, exchange: Exchange, data: bytes) -> None:
         self.port.send(exchange.settings.id + data, self.routes[exchange.name].destination)
 
+    def recognise(
+        self, data: bytes, source: Endpoint, destination: Endpoint
+    ) -> tuple[Exchange, bytes, bool] | None:
+        """Without a number in the datagram, only the addresses say which way it goes."""
+        routed = [e for name, e in self.exchanges.items() if self.routes[name].carries(source, destination)]
+        marked = [(e, data[len(e.settings.id) :]) for e in routed if data.startswith(e.settings.id)]
+        return next(((e, rest, True) for e, rest in marked if len(marked) == 1 or e.flaw(rest) is None), None)
+
     def receive(self, data: bytes, address: Any, now: float) -> None:
         source, number = address
         candidates = [r for r in self._by_port.get(number, ()) if data.startswith(r.exchange.settings.id)]

@@ -7,13 +7,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any, Protocol
 
 from fva.faults import Fault, Severity
+from fva.forces import Forces
 from fva.ports.adapter import Adapter
 from fva.ports.port import Port
 from fva.rules.graph import Graph, Retained
 from fva.signals import UNMAPPED, Direction, Invalid, Reason, Signal, Value
+from fva.tape import Entry
 from fva.timers import Timer, Timers
 from fva.vehicle.model import Vehicle
 from fva.vehicle.own_signals import OwnSignals
@@ -46,7 +49,9 @@ class PortState:
 
 
 class Engine:
-    def __init__(self, vehicle: Vehicle, wires: Wires, now: float, retained: Retained | None = None) -> None:
+    def __init__(
+        self, vehicle: Vehicle, wires: Wires, now: float, retained: Retained | None = None, is_taped: bool = False
+    ) -> None:
         self.vehicle = vehicle
         self.epoch = now
         self.graph = Graph(vehicle.signals.values(), vehicle.nodes, now, retained or Retained())
@@ -63,6 +68,9 @@ class Engine:
                 signal = vehicle.signals[name]
                 self._outputs[name] = (signal, state)
                 state.outputs[name] = UNMAPPED if signal.safe is None else signal.safe
+        self.forces = Forces(vehicle, self.graph, self.driven)
+        self.tape: list[Entry] | None = [] if is_taped else None  # the owner empties it
+        self.tape_state(is_start=True)
         self._own = OwnSignals(vehicle, self.faults, self.publish, now)
         self._own_timer = Timer(self.expiries, self._tick_own_signals)
         self._tick_own_signals(now)
@@ -136,18 +144,47 @@ class Engine:
         self.publish(dict.fromkeys(state.adapter.names(Direction.IN), Invalid(reason, port, cause)))
 
     def publish(self, values: Mapping[str, Value]) -> None:
-        assign = self.graph.assign
+        graph = self.graph
+        if self.tape is not None and (changed := {n: v for n, v in values.items() if v != graph.unforced(n)}):
+            self.tape.append((graph.now, "inputs", changed))
         for name, value in values.items():
-            assign(name, value)
-        self.graph.settle()
+            graph.assign(name, value)
+        graph.settle()
 
     def force(self, name: str, value: Value | None) -> None:
-        self.graph.force(name, value)
+        """None ends the force."""
+        if value is None and name not in self.forces.values:
+            return
+        if self.tape is not None:
+            self.tape.append((self.now, "forces", {name: value}))
+        if value is not None:
+            self.forces.impose(name, value)
+        elif held := self.forces.lift(name):
+            self._drive([(self.now, output, before) for output, before in held.items()])
         self.flush()
+
+    def driven(self, name: str) -> Value:
+        """An output as it goes to the device."""
+        return self.ports[name.partition(".")[0]].outputs[name]
+
+    def tape_state(self, is_start: bool = False) -> None:
+        if self.tape is not None:
+            graph = self.graph
+            inputs = [name for name, signal in self.vehicle.signals.items() if signal.direction is Direction.IN]
+            state = {
+                "is_start": is_start,
+                "retained": asdict(graph.restored if is_start else Retained(graph.retained)),
+                "inputs": {name: graph.unforced(name) for name in inputs},
+                "outputs": {name: value for port in self.ports.values() for name, value in port.outputs.items()},
+                "forces": dict(self.forces.values),
+            }
+            self.tape.append((self.now, "state", state))
 
     def stop(self) -> None:
         """Sends every output to its safe value, for good."""
         self.is_stopping = True
+        if self.tape is not None:
+            self.tape.append((self.now, "stop", {}))
         self._drive(
             [(self.now, name, _STOPPING) for name in self._outputs if self.graph.values[name] is not UNMAPPED]
         )
@@ -159,6 +196,8 @@ class Engine:
 
     def flush(self) -> None:
         graph = self.graph
+        while self.forces.values and not self.forces.are_allowed:
+            self.force(next(iter(self.forces.values)), None)
         while graph.changes:
             changes, graph.changes = graph.changes, []
             self._drive(changes)
@@ -178,6 +217,11 @@ class Engine:
             if value != state.outputs[name]:
                 state.outputs[name] = value
                 by_port.setdefault(state, {})[name] = value
+        if by_port and self.tape is not None:
+            times = {name: at for at, name, _ in changes}
+            driven = [(times[name], name, value) for changed in by_port.values() for name, value in changed.items()]
+            for at in sorted({at for at, _, _ in driven}):
+                self.tape.append((at, "outputs", {name: value for time, name, value in driven if time == at}))
         for state, changed in by_port.items():
             if state.port is not None:
                 try:

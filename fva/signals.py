@@ -78,6 +78,8 @@ class Signal:
     safe: Known | None = None
     hold: bool = False  # keep the last valid value; `safe` is then the first one
     delay_ms: float = 0  # the longest that a change takes between the wire and the rules
+    address: str = ""  # where the device has it
+    cycle_ms: float | None = None  # how often it crosses the wire, if that is regular
     personal: bool = False
     description: str = ""
     clause: str = ""

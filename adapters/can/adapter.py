@@ -63,7 +63,12 @@ class CanAdapter(Adapter):
         busy_ms = sum(frame_ms(settings, plan.message.length) for plan in self._plans)
         for plan in self._plans:
             waits_ms = 1000 * plan.cycle_s * len(plan.pages) if plan.direction is Direction.OUT else 0
-            self.signals += [replace(signal, delay_ms=busy_ms + waits_ms) for signal in plan.signals.values()]
+            for short, signal in plan.signals.items():
+                address = f"id 0x{plan.message.frame_id:X} bit {plan.message.get_signal_by_name(short).start}"
+                cycle_ms = 1000 * plan.cycle_s or None
+                self.signals.append(
+                    replace(signal, delay_ms=busy_ms + waits_ms, address=address, cycle_ms=cycle_ms)
+                )
 
     def _by_message(self, names: Iterable[str]) -> dict[str, set[str]]:
         found: dict[str, set[str]] = {}

@@ -51,6 +51,7 @@ class GpioAdapter(Adapter):
                 setup.problem(key, f"has the same line or name as {other}")
             described: dict[str, Any] = {
                 "description": line.description or f"line {line.line}",
+                "address": f"line {line.line}",
                 "wire": line.wire or "",
             }
             if isinstance(line, OutputSettings):

@@ -99,8 +99,10 @@ def make_point(
         return None
     if direction is Direction.OUT and span.area not in ("coil", "holding_register"):
         problem(span.area, "cannot be written: an output is a coil or a holding_register")
-    signal = Signal(name, Kind.BOOLEAN, direction, settings.unit, description=settings.description or str(span))
-    signal = replace(signal, wire=settings.wire or "")
+    bit = "" if settings.bit is None else f" bit {settings.bit}"
+    address = f"device {span.device}, {span.area} {span.address}{bit}"
+    signal = Signal(name, Kind.BOOLEAN, direction, settings.unit, description=settings.description or address)
+    signal = replace(signal, wire=settings.wire or "", address=address)
     if span.area in BIT_AREAS or settings.bit is not None:
         for key in (*_NUMBER_KEYS, *(["bit"] if span.area in BIT_AREAS else [])):
             if key in settings.model_fields_set:

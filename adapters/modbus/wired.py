@@ -57,7 +57,12 @@ class ModbusAdapter(Adapter):
         round_ms = self._line.round_ms(self._spans)
         write_ms = max(map(self._line.request_ms, self._spans), default=0) + self._line.round_ms(list(self._writes))
         self.signals = [
-            replace(point.signal, delay_ms=self._delay_ms(point, round_ms, write_ms)) for point in self._all_points
+            replace(
+                point.signal,
+                delay_ms=self._delay_ms(point, round_ms, write_ms),
+                cycle_ms=settings.poll_ms if point.signal.direction is Direction.IN else None,
+            )
+            for point in self._all_points
         ]
 
     def _points(self, entries: list[Entry]) -> Iterator[Point]:

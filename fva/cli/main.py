@@ -24,7 +24,7 @@ def _address(text: str) -> Endpoint:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _seconds(text: str) -> float:
+def _positive(text: str) -> float:
     if not (seconds := float(text)) > 0:
         raise argparse.ArgumentTypeError("should be above zero")
     return seconds
@@ -55,10 +55,24 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--state-dir", type=Path, metavar="DIR", help="keep track state and remembered faults here"
         )
+        sub.add_argument("--record", type=Path, metavar="DIR", help="keep input and output changes here, as MCAP")
+        sub.add_argument(
+            "--record-limit-mb",
+            type=_positive,
+            default=1000,
+            metavar="N",
+            help="the oldest files go first; default: %(default)s",
+        )
+        sub.add_argument(
+            "--force-token", type=Path, metavar="FILE", help="allow forcing to those who know this token"
+        )
+        sub.add_argument("--read-token", type=Path, metavar="FILE", help="ask for this token for reading")
+        sub.add_argument("--tls-cert", type=Path, metavar="FILE", help="serve HTTPS with this PEM certificate")
+        sub.add_argument("--tls-key", type=Path, metavar="FILE", help="its key, if that is a file of its own")
 
     demo = command("demo", "Run the real gateway between a simulated on-board and a simulated vehicle", "optional")
     demo.add_argument(
-        "--seconds", type=_seconds, metavar="N", help="run this long, repeating the story; inf for ever"
+        "--seconds", type=_positive, metavar="N", help="run this long, repeating the story; inf for ever"
     )
     demo.add_argument("--scenario", metavar="NAME", help="play this in place of the vehicle's demo")
     serves(demo)
@@ -84,7 +98,38 @@ def _parser() -> argparse.ArgumentParser:
 
     sim = command("sim", "Play only the simulated peers, for a test bench")
     sim.add_argument("scenario", nargs="?", metavar="SCENARIO", help="default: idle until interrupted")
-    sim.add_argument("--seconds", type=_seconds, metavar="N", help="run this long, repeating the scenario")
+    sim.add_argument("--seconds", type=_positive, metavar="N", help="run this long, repeating the scenario")
+
+    status = command("status", "Show the state of a running gateway", vehicle=None, reports=True)
+    status.add_argument(
+        "--http", type=_address, default=DEFAULT_HTTP, metavar="HOST:PORT", help="default: %(default)s"
+    )
+    status.add_argument("--read-token", type=Path, metavar="FILE", help="if the gateway asks for one")
+    status.add_argument("--tls-ca", type=Path, metavar="FILE", help="use HTTPS, and trust this certificate")
+
+    decode = command("decode", "Print the named values in a capture or a hex string", vehicle=None, reports=True)
+    decode.add_argument("source", metavar="FILE|HEX", help="a pcap or pcapng file, or the bytes of one packet")
+    decode.add_argument("--vehicle", metavar="VEHICLE", help="take packets and SDT parameters from it")
+    decode.add_argument("--site", type=Path, metavar="FILE", help="merged over the vehicle file")
+    decode.add_argument(
+        "--packet", action="append", default=[], metavar="NAME[=COMID]", help="such as OBU1, or ato.fast=3032"
+    )
+    decode.add_argument("--bit-order", choices=["msb", "lsb"], help="without a vehicle; default: msb")
+    decode.add_argument("--changes", action="store_true", help="only what differs from the packet before")
+    decode.add_argument("--raw", action="store_true", help="also the standards' raw variables")
+
+    replay = command("replay", "Run a recording through a vehicle's rules, and list what differs", reports=True)
+    replay.add_argument("recordings", type=Path, nargs="+", metavar="RECORDING", help="a folder, or MCAP files")
+    replay.add_argument(
+        "--tolerance-ms",
+        type=_positive,
+        default=10,
+        metavar="N",
+        help="ignore briefer differences; default: %(default)s",
+    )
+
+    export = command("export", "Write the mapping table as a spreadsheet, and a TRDP device file")
+    export.add_argument("directory", type=Path, nargs="?", default=Path(), metavar="DIR", help="default: here")
     return parser
 
 

@@ -19,7 +19,7 @@ from fva.ports.port import Port
 from fva.ports.stream import Receiver, Sender
 from fva.profiles import PROFILES, profinet
 from fva.profiles.profile import Profile
-from fva.settings import Report, under
+from fva.settings import Endpoint, Report, under
 from fva.signals import Direction, Kind, Signal, Value
 from fva.wire.codec import Codec
 from fva.wire.layout import BitOrder
@@ -100,7 +100,7 @@ class PacketAdapter(Adapter):
                 problem("", f"{signal.name} is in {self._packet_of[signal.name]} already")
             if not packet.has_raw_signals:
                 signal = _with_declared_safe_value(signal, settings.fields, problem)
-            self.signals.append(signal)
+            self.signals.append(replace(signal, cycle_ms=1000 * exchange.cycle_s))
             self._packet_of[signal.name] = name
 
     def _packet(self, name: str, settings: Any, problem: Report) -> Packet | None:
@@ -127,6 +127,12 @@ class PacketAdapter(Adapter):
     @abstractmethod
     def transmit(self, exchange: Exchange, data: bytes) -> None:
         """Frames and addresses one packet, and hands it to `self.port.send`."""
+
+    def recognise(
+        self, data: bytes, source: Endpoint, destination: Endpoint
+    ) -> tuple[Exchange, bytes, bool] | None:
+        """For captures: the packet in a UDP datagram, its data, and whether the addresses are this port's own."""
+        return None
 
     def start(self, port: Port, now: float) -> None:
         self.port = port

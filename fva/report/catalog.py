@@ -59,11 +59,12 @@ def masked(value: Value) -> Value:
     return Invalid(value.reason, value.origin) if isinstance(value, Invalid) else MASK
 
 
-def describe(item: Entry, value: Value, output: Value | None = None) -> dict[str, Any]:
+def describe(item: Entry, value: Value, output: Value | None = None, is_forced: bool = False) -> dict[str, Any]:
     """`output` is what goes to the device."""
     invalid = value if isinstance(value, Invalid) else None
     shown = show(value) if not item.unit or invalid is not None else f"{show(value)} {item.unit}"
-    explanation = f"{item.name} is {shown}" + (f", by the rule {item.rule}" if item.rule else "")
+    cause = ", because it is forced" if is_forced else f", by the rule {item.rule}" if item.rule else ""
+    explanation = f"{item.name} is {shown}{cause}"
     sent = None if output is None or isinstance(output, Invalid) else output
     if invalid is not None and sent is not None:
         explanation += f"; the output {'holds' if item.hold else 'takes its safe value,'} {show(sent)}"
@@ -83,6 +84,7 @@ def describe(item: Entry, value: Value, output: Value | None = None) -> dict[str
         "rule": item.rule or None,
         "inputs": list(item.reads),
         "output": sent,
+        "forced": is_forced,
         "explanation": explanation,
     }
 

@@ -7,12 +7,15 @@ import struct
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from fva.report.catalog import Entry
-from fva.signals import Value
+from fva.signals import Known, Value
+from fva.tape import Entry as TapeEntry
 
 _LENGTH = struct.Struct(">I")
+LEASE_S = 3.0
 BUCKETS_S = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 
 
@@ -35,6 +38,19 @@ class PortInfo:
 
 
 @dataclass(frozen=True)
+class Access:
+    force_token: str | None = field(default=None, repr=False)
+    read_token: str | None = field(default=None, repr=False)
+    tls: tuple[Path, Path] | None = None  # certificate and key
+
+
+@dataclass(frozen=True)
+class Recording:
+    directory: Path
+    limit_bytes: int
+
+
+@dataclass(frozen=True)
 class Hello:
     """The first message to each new service process."""
 
@@ -43,6 +59,9 @@ class Hello:
     entries: dict[str, Entry]
     ports: dict[str, PortInfo]
     started: float  # on the monotonic clock, which both processes share
+    forceable: tuple[str, ...]
+    access: Access
+    recording: Recording | None
 
 
 @dataclass(frozen=True)
@@ -65,11 +84,43 @@ class Status:
     outputs: dict[str, Value]
     readback: dict[str, Value]
     counters: Counters | None
+    forces: dict[str, Value]
+    track: dict[str, Any] | None
+    number: int  # counts up by one, so that a loss shows
+    tape: list[TapeEntry]
 
 
 @dataclass(frozen=True)
 class Alive:
     """From the service, once a second."""
+
+
+@dataclass(frozen=True)
+class ForceRequest:
+    number: int
+    action: Literal["force", "renew", "release"]
+    name: str
+    value: Known | None
+    client: str
+    deadline: float  # by then the client has been told that it failed
+
+
+@dataclass(frozen=True)
+class ForceReply:
+    number: int
+    status: int  # of HTTP
+    refusal: str
+
+
+@dataclass(frozen=True)
+class StateWanted:
+    """From the recorder, which begins each file with the whole state."""
+
+
+@dataclass(frozen=True)
+class RecorderNews:
+    trouble: str | None  # why nothing is recorded now
+    gap: str = ""  # a line for the log, when a gap has ended
 
 
 def framed(message: object) -> bytes:

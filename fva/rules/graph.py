@@ -82,6 +82,9 @@ class Graph:
                     self._queued[rank] = True
                     heappush(self._queue, rank)
 
+    def unforced(self, name: str) -> Value:
+        return self.overridden[name] if name in self.overridden else self.values[name]
+
     def settle(self) -> None:
         queue, queued, steps = self._queue, self._queued, self._steps
         while queue:

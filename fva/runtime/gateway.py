@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import contextlib
+import ipaddress
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from fva.errors import printable
+from fva.errors import printable, refusal
+from fva.report.messages import Access, Recording
 from fva.runtime.logs import ChangeLog, logging_to_stderr
 from fva.runtime.loop import Loop
 from fva.runtime.reporter import Reporter, hello
 from fva.runtime.retained import StateFile, StateKeeper
 from fva.runtime.service_link import ServiceLink, listen
+from fva.runtime.systemd import Notifier
+from fva.runtime.tuning import tune
 from fva.settings import Endpoint
 from fva.vehicle.model import Vehicle
 
@@ -25,33 +29,56 @@ class Options:
     http: Endpoint
     log_timestamps: bool = True
     state_dir: Path | None = None
+    access: Access = field(default_factory=Access)
+    recording: Recording | None = None
 
 
 def run(vehicle: Vehicle, options: Options, on_start: Callable[[Loop], None] = lambda loop: None) -> None:
     """Raises InputError if an address is busy. However it ends, the outputs go to their safe values first."""
+    if options.access.force_token and not vehicle.forceable:
+        raise refusal(
+            vehicle.path, "is required with --force-token: it says what may be forced, and when", "forcing"
+        )
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(listen(options.http))
         stack.enter_context(logging_to_stderr(options.log_timestamps))
         state_file = (
             stack.enter_context(contextlib.closing(StateFile(options.state_dir))) if options.state_dir else None
         )
-        loop = Loop(vehicle, state_file.read() if state_file else None)
+        granted = tune()
+        loop = Loop(vehicle, state_file.read() if state_file else None, is_taped=options.recording is not None)
         loop.stop_on_signals()
-        link = ServiceLink(loop, listener, hello(vehicle, loop.now))
+        notifier = Notifier(loop)
+        link = ServiceLink(loop, listener, hello(vehicle, loop.now, options.access, options.recording))
         reporter = Reporter(loop, link, ChangeLog())
         loop.open()
-        log.info("%s", printable(f"{vehicle.name} {vehicle.version} is running; see http://{options.http}/health"))
+        _announce(vehicle, options, listener.getsockname()[0], granted)
         if state_file:
             stack.callback(StateKeeper(state_file, loop).close)
         elif loop.engine.graph.retained:
             log.warning("without --state-dir, track state and remembered faults are forgotten at a restart")
         link.start(loop.now)
         on_start(loop)
+        notifier.ready()
         try:
             loop.run()
         finally:
+            notifier.stopping()
             loop.stop_safely()
             reporter.report(loop.now)
             loop.close()
             log.info("stopped, with the outputs at their safe values wherever the device could be reached")
             link.close()
+
+
+def _announce(vehicle: Vehicle, options: Options, host: str, granted: dict[str, bool]) -> None:
+    access = options.access
+    page = f"{'https' if access.tls else 'http'}://{options.http}/"
+    log.info("%s", printable(f"{vehicle.name} {vehicle.version} is running; see {page}"))
+    if lacking := [name for name, has in granted.items() if not has]:
+        log.info("it runs without %s", " and ".join(lacking))
+    if not ipaddress.ip_address(host).is_loopback:
+        if not access.read_token:
+            log.warning("anyone who reaches %s can read every signal; see --read-token", options.http)
+        if (access.read_token or access.force_token) and not access.tls:
+            log.warning("tokens cross the network in the clear; see --tls-cert")

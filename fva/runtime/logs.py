@@ -83,6 +83,10 @@ class ChangeLog:
             self._lines += self._drain()  # keeps two changes of one subject in their order
         self._pending[level, text].append(subject)
 
+    def tell(self, level: str, text: str) -> None:
+        """A line that is never withheld."""
+        self._lines += [*self._drain(), (level, printable(text))]
+
     def flush(self, now: float) -> list[tuple[str, str]]:
         """Logs what was noted, subjects with the same news on one line, and returns those lines."""
         for subject in [

@@ -25,7 +25,7 @@ _STOP_S = 1.0
 
 
 class Loop:
-    def __init__(self, vehicle: Vehicle, retained: Retained | None = None) -> None:
+    def __init__(self, vehicle: Vehicle, retained: Retained | None = None, is_taped: bool = False) -> None:
         self.timers = Timers()
         self.readers: dict[int, Callable[[], None]] = {}
         self.lateness, self.processing = Histogram(), Histogram()
@@ -36,7 +36,7 @@ class Loop:
         self._wake_read, self._wake_write = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self.readers[self._wake_read] = self._run_posted
         self.now = monotonic()
-        self.engine = Engine(vehicle, self, self.now, retained)
+        self.engine = Engine(vehicle, self, self.now, retained, is_taped)
         self.supervisors = {name: Supervisor(name, adapter, self) for name, adapter in vehicle.adapters.items()}
 
     def sender(self, port: str) -> Callable[[bytes, Any], None]:

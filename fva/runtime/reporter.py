@@ -4,14 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from fva.faults import Fault
+from fva.faults import Fault, Severity
 from fva.ports.packets import PacketAdapter
 from fva.report.catalog import catalog, masked
-from fva.report.messages import Counters, Hello, PortInfo, Status
+from fva.report.messages import (
+    Access,
+    Counters,
+    ForceRequest,
+    Hello,
+    PortInfo,
+    RecorderNews,
+    Recording,
+    StateWanted,
+    Status,
+)
+from fva.runtime.leases import Leases
 from fva.runtime.logs import ChangeLog
 from fva.runtime.loop import Loop
 from fva.runtime.service_link import ServiceLink
 from fva.signals import Direction, Value
+from fva.tape import Entry
 from fva.vehicle.model import Vehicle
 from fva.version import VERSION
 
@@ -19,7 +31,7 @@ _PERIOD_S = 0.1
 _COUNTERS_EVERY = 5
 
 
-def hello(vehicle: Vehicle, now: float) -> Hello:
+def hello(vehicle: Vehicle, now: float, access: Access, recording: Recording | None) -> Hello:
     ports = {}
     for name, adapter in vehicle.adapters.items():
         exchanges = adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else []
@@ -30,7 +42,8 @@ def hello(vehicle: Vehicle, now: float) -> Hello:
             tuple(exchange.name for exchange in exchanges if exchange.direction is Direction.OUT),
         )
     versions = {"software": VERSION, "parameters": vehicle.version, "digest": vehicle.digest}
-    return Hello(vehicle.name, versions, catalog(vehicle), ports, now)
+    forceable = tuple(vehicle.forceable) if access.force_token else ()
+    return Hello(vehicle.name, versions, catalog(vehicle), ports, now, forceable, access, recording)
 
 
 class Reporter:
@@ -42,13 +55,28 @@ class Reporter:
         self._outputs: dict[str, Value] = {}
         self._readback: dict[str, Value] = {}
         self._reports = 0
+        self._leases = Leases(loop, log.tell)
+        link.on_message = self._hear
         self._timer = loop.timer(self.report)
         self._timer.at(loop.now)
+
+    def _hear(self, message: object) -> None:
+        if isinstance(message, ForceRequest):
+            self._link.send(self._leases.answer(message))
+        elif isinstance(message, StateWanted):
+            self._engine.tape_state()
+        elif isinstance(message, RecorderNews):
+            fault = Fault(f"nothing is recorded: {message.trouble}", Severity.WARNING, ("fva.condition",))
+            self._engine.faults.report("fva.recorder", fault if message.trouble else None)
+            if message.gap:
+                self._log.tell("warning", message.gap)
 
     def report(self, now: float) -> None:
         self._timer.at(self._loop.quiet_moment(_PERIOD_S))
         changes, self._engine.journal = self._engine.journal or [], []
-        events = self._log_changes(now)
+        self._leases.review()
+        events, tape = self._log_changes(now), self._take_tape()
+        self._reports += 1
         if not self._link.has_room:
             self._link.has_gap = True
             self._link.send(None)
@@ -57,7 +85,7 @@ class Reporter:
         personal = self._personal
         if personal:
             changes = [(at, name, masked(value) if name in personal else value) for at, name, value in changes]
-        self._reports += 1
+        display = self._engine.graph.displays.get("track")
         has_details = is_full or self._reports % _COUNTERS_EVERY == 0
         status = Status(
             now,
@@ -72,8 +100,25 @@ class Reporter:
             self._changed_outputs(is_full),
             self._changed_readback(is_full),
             self._counters() if has_details else None,
+            self._engine.forces.values,
+            display() if display else None,
+            self._reports,
+            tape,
         )
         self._link.send(status)
+
+    def _take_tape(self) -> list[Entry]:
+        if not (tape := self._engine.tape):
+            return []
+        self._engine.tape = []
+        for _, topic, content in tape if self._personal else ():
+            if topic == "state":
+                content |= {key: self._masked(content[key]) for key in ("inputs", "outputs")}
+                retained = content["retained"]["values"]
+                content["retained"]["values"] = {k: v for k, v in retained.items() if k not in self._personal}
+            elif not self._personal.isdisjoint(content):
+                content |= self._masked(content)
+        return tape
 
     def _log_changes(self, now: float) -> list[tuple[str, str]]:
         events = self._engine.faults.events

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from fastapi import FastAPI, HTTPException
+from fastapi import FastAPI, HTTPException, Request
+from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, Response
 
 from fva.errors import suggestion
+from fva.service.forcing import ForceDesk, forcing_routes
+from fva.service.guard import Guard
 from fva.service.metrics import CONTENT_TYPE, Exposition
+from fva.service.pages import add_pages
 from fva.service.view import View
 from fva.version import VERSION
 
+_ABOUT = "Only forcing changes anything. A token goes in the header `Authorization: Bearer TOKEN`."
 
-def create_app(view: View) -> FastAPI:
-    app = FastAPI(title="FVA gateway", version=VERSION, docs_url=None, redoc_url=None)
+
+def create_app(view: View, desk: ForceDesk) -> Guard:
+    app = FastAPI(title="FVA gateway", version=VERSION, description=_ABOUT, docs_url=None, redoc_url=None)
     exposition = Exposition(view)
 
     @app.head("/health", include_in_schema=False)
@@ -41,9 +47,19 @@ def create_app(view: View) -> FastAPI:
             raise HTTPException(404, f"no such signal{suggestion(name[:100], view.entries)}")
         return JSONResponse(view.explained(name))
 
+    @app.get("/api/v1/live")
+    async def summary() -> JSONResponse:
+        """All that the live page shows, in one answer: health, values, reasons, events, forcing and the track."""
+        return JSONResponse(view.live(), headers={"Cache-Control": "no-store"})
+
     @app.get("/metrics")
     async def metrics() -> Response:
         """Prometheus text."""
         return Response(exposition.text(), media_type=CONTENT_TYPE)
 
-    return app
+    @app.exception_handler(RequestValidationError)
+    async def malformed(request: Request, error: RequestValidationError) -> JSONResponse:
+        return JSONResponse({"detail": 'the body is JSON such as {"value": true}'}, 422)
+
+    app.include_router(forcing_routes(view, desk))
+    return Guard(app, view.hello.access, add_pages(app) | {"/health/live", "/openapi.json"})

@@ -49,6 +49,7 @@ class Exposition(Collector):
         yield from self._gateway()
         yield from self._ports()
         yield from self._signals()
+        yield from self._tools()
         counters = self._view.counters
         yield _histogram("fva_cycle_lateness_seconds", "How late cyclic packets and polls start", counters.lateness)
         yield _histogram(
@@ -73,6 +74,16 @@ class Exposition(Collector):
         )
         active = {(name, severity): 1 for name, (severity, _) in view.faults.items()}
         yield _gauge("fva_fault_active", "1 for each active fault", ["fault", "severity"], active)
+
+    def _tools(self) -> Iterator[Metric]:
+        view, recorder = self._view, self._view.recorder
+        yield GaugeMetricFamily("fva_forces", "Signals that are forced now", len(view.forces))
+        forced = {(name,): name in view.forces for name in view.hello.forceable}
+        yield _gauge("fva_signal_forced", "1 while a listed signal is forced", ["signal"], forced)
+        state = "off" if recorder is None else "recording" if recorder.is_recording else "failing"
+        states = {(each,): each == state for each in ("off", "recording", "failing")}
+        yield _gauge("fva_recorder_state", "1 for the recorder's present state", ["state"], states)
+        yield CounterMetricFamily("fva_recorder_gaps", "Gaps in the recording", recorder.gaps if recorder else 0)
 
     def _ports(self) -> Iterator[Metric]:
         ports, states = self._view.hello.ports, self._view.ports
@@ -100,8 +111,7 @@ class Exposition(Collector):
 
     def _signals(self) -> Iterator[Metric]:
         view = self._view
-        used = {name for entry in view.hello.entries.values() if entry.rule for name in (entry.name, *entry.reads)}
-        values = {name: view.value(name) for name, entry in view.entries.items() if name in used}
+        values = {name: view.value(name) for name in view.used}
         owners = dict.fromkeys(name.partition(".")[0] for name in values)
         invalid = Counter((n.partition(".")[0], v.reason) for n, v in values.items() if isinstance(v, Invalid))
         counts = {(owner, reason.value): invalid[owner, reason] for owner in owners for reason in Reason}

@@ -1,22 +1,49 @@
-"""Serves HTTP for as long as the control process is there."""
+"""Serves HTTP and records for as long as the control process is there."""
 
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import signal
 import socket
 
 import uvicorn
 
-from fva.report.messages import Alive, Hello, Inbox, Status, framed
+from fva.recording.recorder import Recorder
+from fva.report.messages import Alive, ForceReply, Hello, Inbox, Status, framed
 from fva.service.api import create_app
+from fva.service.door import admit
+from fva.service.forcing import ForceDesk
+from fva.service.guard import MAX_HEAD_BYTES
 from fva.service.view import View
 
 
 def serve(control: socket.socket, listener: socket.socket) -> None:
+    signal.signal(
+        signal.SIGTERM, lambda number, frame: None
+    )  # uvicorn raises it again, before the recorder is done
     asyncio.run(_serve(control, listener))
 
 
+def _server(view: View, desk: ForceDesk) -> uvicorn.Server:
+    cert, key = view.hello.access.tls or (None, None)
+    config = uvicorn.Config(
+        create_app(view, desk),
+        log_level="error",
+        lifespan="off",
+        ws="none",
+        proxy_headers=False,  # or a client could choose the address under which its forces are logged
+        timeout_graceful_shutdown=1,
+        h11_max_incomplete_event_size=MAX_HEAD_BYTES,
+        ssl_certfile=cert,
+        ssl_keyfile=key,
+    )
+    config.load()
+    return uvicorn.Server(config)
+
+
 async def _serve(control: socket.socket, listener: socket.socket) -> None:
+    loop = asyncio.get_running_loop()
     reader, writer = await asyncio.open_unix_connection(sock=control)
     inbox = Inbox()
     messages: list[object] = []
@@ -24,34 +51,47 @@ async def _serve(control: socket.socket, listener: socket.socket) -> None:
         if not (data := await reader.read(1 << 16)):
             return
         messages += inbox.feed(data)
-    greeting = messages.pop(0)
-    assert isinstance(greeting, Hello)
-    view = View(greeting)
-    config = uvicorn.Config(create_app(view), log_level="error", lifespan="off", timeout_graceful_shutdown=1)
-    server = uvicorn.Server(config)
+    hello = messages.pop(0)
+    assert isinstance(hello, Hello)
+
+    def send(message: object) -> None:
+        with contextlib.suppress(RuntimeError):  # the recorder's thread may outlast the loop
+            loop.call_soon_threadsafe(writer.write, framed(message))
+
+    recorder = Recorder(hello.recording, hello, send) if hello.recording else None
+    view, desk = View(hello, recorder), ForceDesk(send)
+    server = _server(view, desk)
 
     async def follow() -> None:
         pending = messages
         while True:
             for message in pending:
-                assert isinstance(message, Status)
-                view.update(message)
+                if isinstance(message, ForceReply):
+                    desk.hear(message)
+                elif isinstance(message, Status):
+                    view.update(message)
+                    if recorder:
+                        recorder.offer(message)
             if not (data := await reader.read(1 << 20)):
                 return
             pending = list(inbox.feed(data))
 
     async def show_life() -> None:
         while True:
-            writer.write(framed(Alive()))
+            send(Alive())
             await asyncio.sleep(1)
 
     def leave(task: asyncio.Task[None]) -> None:
         server.should_exit = True
 
-    tasks = [asyncio.create_task(follow()), asyncio.create_task(show_life())]
+    tasks = [asyncio.create_task(work) for work in (follow(), show_life(), admit(listener, server))]
     for task in tasks:
         task.add_done_callback(leave)
-    await server.serve([listener])
+    try:
+        await server.serve([])
+    finally:
+        if recorder:
+            recorder.close()
     for task in tasks:
         if task.done() and not isinstance(task.exception(), ConnectionError):
             task.result()

@@ -6,18 +6,22 @@ import time
 from collections import deque
 from typing import Any
 
+from fva.recording.recorder import Recorder
 from fva.report.catalog import Entry, chain, describe
 from fva.report.messages import Counters, Hello, Histogram, Status
 from fva.signals import Invalid, Reason, Value
+from fva.vehicle.forcing import RULE
 
 SILENCE_S = 1.0
 _SILENT = Invalid(Reason.TIMED_OUT, "fva", "the control loop is silent")
 
 
 class View:
-    def __init__(self, hello: Hello) -> None:
-        self.hello = hello
+    def __init__(self, hello: Hello, recorder: Recorder | None) -> None:
+        self.hello, self.recorder = hello, recorder
         self.entries = {name: entry for name, entry in hello.entries.items() if not entry.is_call}
+        used = {name for entry in hello.entries.values() for name in _uses(entry)}
+        self.used = [name for name in self.entries if name in used]
         self.values: dict[str, Value] = {}
         self.counters = Counters({}, Histogram(), Histogram(), 0, 0)
         self.events: deque[dict[str, Any]] = deque(maxlen=100)
@@ -26,6 +30,8 @@ class View:
         self._ports: dict[str, str] = {}
         self._outputs: dict[str, Value] = {}
         self._readback: dict[str, Value] = {}
+        self.forces: dict[str, Value] = {}
+        self._track: dict[str, Any] | None = None
         self._heard = -SILENCE_S
 
     def update(self, status: Status) -> None:
@@ -35,7 +41,9 @@ class View:
         self._readback |= status.readback
         self._heard, self._ports, self.faults = status.now, status.ports, status.faults
         self.counters = status.counters or self.counters
-        self.events += ({"time": time.time(), "level": level, "text": text} for level, text in status.events)
+        self.forces, self._track = status.forces, status.track
+        date = time.time() - time.monotonic() + status.now
+        self.events += ({"time": date, "level": level, "text": text} for level, text in status.events)
         self.revision += 1
 
     @property
@@ -69,6 +77,36 @@ class View:
             "faults": [
                 {"name": key, "severity": severity, "text": text} for key, (severity, text) in faults.items()
             ],
+            "forces": self.forces,
+        }
+
+    def forcing(self) -> dict[str, Any]:
+        signals = {name: self.entries[name].domain for name in self.hello.forceable}
+        return {"signals": signals, "allowed": bool(signals) and self.value(RULE) is True, "forces": self.forces}
+
+    def live(self) -> dict[str, Any]:
+        values = {name: self.value(name) for name in self.entries}
+        invalid = {name: value for name, value in values.items() if isinstance(value, Invalid)}
+        outputs = self._outputs if self.is_live else {}
+        track = None
+        if self._track and self.is_live:
+            commands = [name for name in self.used if self.entries[name].rule == "[track]"]
+            track = self._track | {
+                "commands": [name.removeprefix("track.") for name in commands if values[name] is True],
+                "unknown": [
+                    n.removeprefix("track.") for n in commands if n in invalid and self.entries[n].kind == "boolean"
+                ],
+            }
+        return {
+            "started": self.hello.started,
+            "health": self.health(),
+            "values": {name: value for name, value in values.items() if name not in invalid},
+            "invalid": {name: str(value) for name, value in invalid.items()},
+            "safe": {n: value for n, value in outputs.items() if n in invalid and not isinstance(value, Invalid)},
+            "used": [name for name in self.used if not self.entries[name].raw],
+            "events": list(self.events),
+            "forcing": self.forcing(),
+            "track": track,
         }
 
     def value(self, name: str) -> Value:
@@ -82,8 +120,16 @@ class View:
         return value
 
     def signal(self, entry: Entry) -> dict[str, Any]:
-        return describe(entry, self.value(entry.name), self._outputs.get(entry.name) if self.is_live else None)
+        output = self._outputs.get(entry.name) if self.is_live else None
+        return describe(entry, self.value(entry.name), output, entry.name in self.forces)
 
     def explained(self, name: str) -> dict[str, Any]:
         links = [self.signal(entry) | {"depth": depth} for depth, entry in chain(name, self.hello.entries)]
         return self.signal(self.entries[name]) | {"chain": links}
+
+
+def _uses(entry: Entry) -> tuple[str, ...]:
+    """Most of what a section such as `[track]` reads is an empty slot, invalid on a healthy train."""
+    if entry.rule.startswith("["):
+        return (entry.name,) if entry.kind == "boolean" else ()
+    return (entry.name, *entry.reads) if entry.rule else ()

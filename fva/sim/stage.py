@@ -43,7 +43,7 @@ class Stage:
     def begin(self, now: float) -> None:
         """Until then, the train stands at the start."""
         self._started = now
-        for name in list(self._peers.graph.overridden):
+        for name in list(self._peers.forces.values):
             self._peers.force(name, None)
 
     def _tick(self, now: float) -> None:

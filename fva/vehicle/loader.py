@@ -16,6 +16,7 @@ from fva.vehicle import own_signals
 from fva.vehicle.custom import load_functions
 from fva.vehicle.discovery import locate
 from fva.vehicle.findings import Findings
+from fva.vehicle.forcing import add_forcing, check_forcing
 from fva.vehicle.gate import add_gate
 from fva.vehicle.implied import add_implied_rules, add_packet44
 from fva.vehicle.model import Vehicle
@@ -49,6 +50,7 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
     track = TrackSection(sections.track, rulebook, findings)
     train_data = TrainDataSection(sections.train_data, rulebook, findings)
     add_gate(sections.ato_gate, sections.track is not None, rulebook, findings)
+    forceable = add_forcing(sections.forcing, rulebook, findings)
     adapters = build_ports(sections.ports, path.parent, rulebook, findings)
     track.link(adapters, list(sections.ports))
     train_data.link()
@@ -61,13 +63,14 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
         findings.problem("ports", "is required: a vehicle has at least one port")
     nodes = rulebook.compile(functions)
 
-    findings.raise_problems()
-    assert identity is not None
+    name, version = (identity.name, identity.version) if identity else ("", "")
     digest = hashlib.sha256(repr(table).encode(errors="replace")).hexdigest()[:12]
-    signals = rulebook.signals
-    return Vehicle(
-        identity.name, identity.version, path, adapters, signals, nodes, functions, findings.remarks, digest
+    loaded = Vehicle(
+        name, version, path, adapters, rulebook.signals, nodes, functions, findings.remarks, digest, forceable
     )
+    check_forcing(loaded, findings)
+    findings.raise_problems()
+    return loaded
 
 
 def _fault_signal(name: str, fault: FaultSettings) -> Signal:

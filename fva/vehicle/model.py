@@ -26,6 +26,7 @@ class Vehicle:
     functions: Mapping[str, Function] = field(default_factory=dict)
     remarks: Sequence[Problem] = ()
     digest: str = ""  # of the files as they were read
+    forceable: Sequence[str] = ()
 
     @property
     def folder(self) -> Path:

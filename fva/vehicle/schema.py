@@ -44,3 +44,4 @@ class Sections(Table):
     train_data: dict[str, Any] | None = None
     packet44: dict[str, Any] | None = None
     ato_gate: dict[str, Any] | None = None
+    forcing: dict[str, Any] | None = None

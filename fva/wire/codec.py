@@ -136,7 +136,7 @@ class Codec:
     """Signals carry `prefix` before the names of the table."""
 
     def __init__(self, packet: Packet, order: BitOrder, prefix: str = "") -> None:
-        self.packet, self.order = packet, order
+        self.packet, self.order, self.prefix = packet, order, prefix
         every_slot = [Slot(field, packet.size, order, prefix + field.name) for field in packet.fields]
         self.slots = {slot.field.name: slot for slot in every_slot if slot.field.name}
         self._raw = [self.slots[field.name] for field in packet.raw_fields]

@@ -46,12 +46,18 @@ class Packet:
         return [field for field in self.by_name.values() if self.has_raw_signals and field.width <= 64]
 
     def signals(self, prefix: str) -> list[Signal]:
-        plain = [coding.signal(prefix + coding.name, self.by_name[coding.fields[0]]) for coding in self.codings]
-        raw = [self._raw_signal(prefix, field) for field in self.raw_fields]
-        return [replace(signal, direction=self.direction) for signal in plain + raw]
+        coded = [(coding, self.by_name[coding.fields[0]]) for coding in self.codings]
+        plain = [(coding.signal(prefix + coding.name, field), field) for coding, field in coded]
+        raw = [(self._raw_signal(prefix, field), field) for field in self.raw_fields]
+        return [
+            replace(signal, direction=self.direction, address=self._place(field)) for signal, field in plain + raw
+        ]
+
+    def _place(self, field: Field) -> str:
+        return f"{self.name} at {field.at}.{field.bit}"
 
     def _raw_signal(self, prefix: str, field: Field) -> Signal:
-        about = f"{self.name} at {field.at}.{field.bit}"
+        about = self._place(field)
         signal = Signal(prefix + field.name, Kind.BOOLEAN, description=about, clause=self.clause, raw=True)
         if field.width == 1:
             return signal

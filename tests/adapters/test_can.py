@@ -64,7 +64,11 @@ CM_ SG_ 261 One "Its comment";
 SIG_VALTYPE_ 259 Real : 1;
 """
 PORT = '[ports.c]\nadapter = "can"\ninterface = "virtual"\nchannel = "test"\ndatabase = "bus.dbc"\n'
-ORDER = 'messages.Order = { counter = "Life", checksum = { signal = "Sum", algorithm = "SUM8" }, safe = { Brake = true, Lamp = false } }\n'
+ORDER = """
+messages.Order.counter = "Life"
+messages.Order.checksum = { signal = "Sum", algorithm = "SUM8" }
+messages.Order.safe = { Brake = true, Lamp = false }
+"""
 
 
 def reading(*names):
@@ -211,8 +215,10 @@ def test_database_reads_the_same_in_any_encoding(tmp_path, encoding):
 
 
 KCD = """<NetworkDefinition xmlns="http://kayak.2codeornot2code.org/1.0"><Bus name="B">
-<Message id="0x100" name="Status" length="1" interval="100"><Signal name="Key" offset="1"/></Message></Bus></NetworkDefinition>"""
-SYM = 'FormatVersion=6.0 // Do not edit this line!\nTitle="T"\n\n{SENDRECEIVE}\n\n[Status]\nID=100h\nLen=1\nCycleTime=100\nVar=Key unsigned 1,1\n'
+<Message id="0x100" name="Status" length="1" interval="100">
+<Signal name="Key" offset="1"/></Message></Bus></NetworkDefinition>"""
+SYM = 'FormatVersion=6.0 // Do not edit this line!\nTitle="T"\n\n{SENDRECEIVE}\n\n'
+SYM += "[Status]\nID=100h\nLen=1\nCycleTime=100\nVar=Key unsigned 1,1\n"
 
 
 @pytest.mark.parametrize(("kind", "text"), [("kcd", KCD), ("sym", SYM)], ids=["kcd", "sym"])

@@ -1,4 +1,4 @@
-"""Every adapter, over real sockets and pseudo-terminals: no device at start, its arrival, loss, return, and stop."""
+"""Every adapter, over real sockets and pseudo-terminals: no device at start, arrival, loss, return, stop."""
 
 import pytest
 
@@ -15,8 +15,20 @@ from tests.support.waiting import wait_for
 POINTS = "inputs.x = {{ discrete = 0 }}\noutputs.y = {{ coil = 0, safe = false }}"
 PACKETS = """
 bit_order = "lsb"
-packets.i = {{ direction = "in", size = 2, cycle_ms = 50, timeout_ms = 400, ONE fields.x = {{ at = 0, type = "bool" }}, fields.n = {{ at = 1, type = "uint8", counter = true }} }}
-packets.o = {{ direction = "out", size = 1, cycle_ms = 50, timeout_ms = 400, TWO fields.y = {{ at = 0, type = "bool", safe = false }} }}
+[ports.p.packets.i]
+ONE
+direction = "in"
+size = 2
+cycle_ms = 50
+timeout_ms = 400
+fields = {{ x = {{ at = 0, type = "bool" }}, n = {{ at = 1, type = "uint8", counter = true }} }}
+[ports.p.packets.o]
+TWO
+direction = "out"
+size = 1
+cycle_ms = 50
+timeout_ms = 400
+fields.y = {{ at = 0, type = "bool", safe = false }}
 """
 ADDRESSES = 'local = "{net}.2"\npeer = "{net}.1"'
 DBC = 'VERSION ""\nBO_ 1 i: 1 A\n SG_ x : 0|1@1+ (1,0) [0|1] "" A\nBO_ 2 o: 1 A\n SG_ y : 0|1@1+ (1,0) [0|1] "" A\n'
@@ -30,16 +42,17 @@ PORTS = {
     "modbus_tcp": 'adapter = "modbus"\nhost = "{net}.1:5020"\n' + POINTS,
     "modbus_rtu": 'adapter = "modbus"\nserial = "/dev/ttyS9"\n' + POINTS,
     "modbus_image": 'adapter = "modbus"\nhost = "{net}.1:5020"'
-    + packets("input_register = 0,", "holding_register = 0,"),
-    "trdp": 'adapter = "trdp"\n' + ADDRESSES + packets("com_id = 1,", "com_id = 2,"),
+    + packets("input_register = 0", "holding_register = 0"),
+    "trdp": 'adapter = "trdp"\n' + ADDRESSES + packets("com_id = 1", "com_id = 2"),
     "udp": 'adapter = "udp"\n' + ADDRESSES + packets(),
-    "serial": 'adapter = "serial"\ndevice = "/dev/ttyS9"\nframing = {{ kind = "fixed", start = "aa", checksum = "CRC8" }}'
-    + packets(),
-    "can": 'adapter = "can"\ninterface = "socketcan"\nchannel = "can0"\ndatabase = "bus.dbc"\nmessages.i.cycle_ms = 100\n'
-    "messages.o = {{ cycle_ms = 100, safe.y = false }}",
+    "serial": 'adapter = "serial"\ndevice = "/dev/ttyS9"\n'
+    'framing = {{ kind = "fixed", start = "aa", checksum = "CRC8" }}' + packets(),
+    "can": 'adapter = "can"\ninterface = "socketcan"\nchannel = "can0"\ndatabase = "bus.dbc"\n'
+    "messages.i.cycle_ms = 100\nmessages.o = {{ cycle_ms = 100, safe.y = false }}",
     "can_five_frames": 'adapter = "can"\ninterface = "socketcan"\nchannel = "can0"'
-    + packets("can_id = 16,", "can_id = 32,"),
-    "gpio": 'adapter = "gpio"\nchip = "/dev/gpiochip9"\ninputs.x = {{ line = 0 }}\noutputs.y = {{ line = 1, safe = false }}',
+    + packets("can_id = 16", "can_id = 32"),
+    "gpio": 'adapter = "gpio"\nchip = "/dev/gpiochip9"\n'
+    "inputs.x = {{ line = 0 }}\noutputs.y = {{ line = 1, safe = false }}",
 }
 
 

@@ -89,7 +89,8 @@ def test_stray_byte_before_a_reply_is_skipped(tmp_path):
     assert line.run(0.1)["io.b"] == 105
 
 
-CSV = "Name;Direction;Table;Address;Scale;Safe;Description\nbar;in;Input register;3;0,01;;Größe\nloop;OUT;coil;0;;FALSCH;\n"
+CSV = "Name;Direction;Table;Address;Scale;Safe;Description\n"
+CSV += "bar;in;Input register;3;0,01;;Größe\nloop;OUT;coil;0;;FALSCH;\n"
 
 
 @pytest.mark.parametrize(

@@ -187,7 +187,8 @@ WORD = 'x = { at = 0, type = "uint16", order = "AB", unknown = 0 }'
 
 
 def serial_port(framing, device="/dev/ttyS9", extra=""):
-    return f'[ports.v]\nadapter = "serial"\ndevice = "{device}"\nframing = {{ {framing}, checksum = "XOR8" }}\n{extra}\n'
+    port = f'[ports.v]\nadapter = "serial"\ndevice = "{device}"\n'
+    return f'{port}framing = {{ {framing}, checksum = "XOR8" }}\n{extra}\n'
 
 
 @pytest.fixture(params=FRAMINGS)

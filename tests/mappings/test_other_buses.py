@@ -60,7 +60,8 @@ def test_addendum_packet_does_not_fit_mvb(tmp_path):
 
 
 def test_profinet_image_has_the_layout_of_appendix_a(tmp_path):
-    rules = "[map]\netcs.cab = \"'b'\"\netcs.set_speed = 300\netcs.train_length = 19\netcs.train_number = 7\netcs.consist_rear_nom = 2"
+    rules = "[map]\netcs.cab = \"'b'\"\netcs.set_speed = 300\netcs.train_length = 19\n"
+    rules += "etcs.train_number = 7\netcs.consist_rear_nom = 2"
     bench = Bench(tmp_path, BUSES["profinet"], rules).connect()
     read = {
         0: "40005000 40000000 0200 0000 0000 0320 0000",

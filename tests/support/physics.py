@@ -226,7 +226,8 @@ class Run:
         for lowers, start, end in self._power_stretches():
             for pantograph, behind in zip(self.pantographs, offsets, strict=True):
                 if start <= front - behind and before - behind <= end:
-                    at = time if front - behind <= end else time - STEP_S
+                    beyond_m = max(front - behind - end, 0)  # a short stretch can lie between two steps
+                    at = time - (STEP_S * beyond_m / (front - before) if beyond_m else 0)
                     self._expect(self.switch.is_protected(at), "no current in a section", time)
                     if lowers:
                         self._expect(pantograph.is_protected(at), "no pantograph up in a section", time)

@@ -210,7 +210,8 @@ def test_atb_contents_are_decoded_and_all_contents_pass_raw(tmp_path, user, cont
 
 
 def test_train_status_is_the_worst_fault_that_bears_on_each_application(tmp_path):
-    own = '[faults]\na = { when = "io.left", severity = "critical", affects = ["ato"] }\nb = { when = "io.still", severity = "warning" }'
+    own = '[faults]\na = { when = "io.left", severity = "critical", affects = ["ato"] }\n'
+    own += 'b = { when = "io.still", severity = "warning" }'
     bench = Bench(
         tmp_path, etcs_port("TR1"), ATO + "packets.fast.com_id = 32", IO, own, '[map]\netcs.sleeping = "io.cab_b"'
     )

@@ -1,0 +1,1 @@
+"""Network captures: their files, their frames, and the named values in them."""

@@ -1,0 +1,122 @@
+"""Names the values in datagrams, and judges their SDT as the receiver would."""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from fva.capture.layers import Datagram
+from fva.ports.exchange import Exchange
+from fva.ports.packets import PacketAdapter
+from fva.report.catalog import masked
+from fva.signals import Value
+from fva.vehicle.model import Vehicle
+from fva.wire import sdt, trdp
+from fva.wire.codec import Codec
+
+_MESSAGE_HEADER = struct.Struct(">IBx2sI8xI88x4s")  # of TRDP message data
+_MOST_STREAMS = 10_000
+_USABLE = (sdt.Verdict.FRESH, sdt.Verdict.SYNCHRONISED)
+
+
+@dataclass
+class Decoded:
+    title: str
+    com_id: int | None = None
+    sequence: int | None = None
+    sdt: str | None = None
+    error: str | None = None
+    data: str | None = None  # in hex, where no layout is known
+    values: dict[str, Value] = field(default_factory=dict)
+
+
+class Dissector:
+    def __init__(self, vehicle: Vehicle | None, codecs: Mapping[int, Codec], shows_raw: bool) -> None:
+        """`codecs` are for ComIds that no vehicle explains."""
+        self._codecs, self._shows_raw = codecs, shows_raw
+        self._personal = vehicle.personal if vehicle else frozenset()
+        self._adapters = [a for a in vehicle.adapters.values() if isinstance(a, PacketAdapter)] if vehicle else []
+        self._sinks: dict[object, sdt.SafeSink] = {}
+        self._shown: dict[Codec, dict[str, bool]] = {}
+
+    def datagram(self, datagram: Datagram, now: float) -> Decoded | None:
+        """None for one that is neither TRDP nor a packet of the vehicle."""
+        data = datagram.data
+        if message := _message_data(data):
+            return message
+        if not datagram.is_udp:
+            return None
+        decoded = self._by_vehicle(datagram, now)
+        try:
+            telegram = trdp.parse(data)
+        except trdp.BadTelegram as bad:
+            is_meant = datagram.destination.port == trdp.PORT
+            return decoded or (Decoded("no TRDP telegram", error=f"wrong {bad}") if is_meant else None)
+        if decoded is None and telegram.kind != trdp.PULL_REQUEST and telegram.com_id in self._codecs:
+            decoded = self.bare(self._codecs[telegram.com_id], telegram.dataset)
+        decoded = decoded or Decoded(f"TRDP {telegram.kind.decode()}", data=telegram.dataset.hex())
+        decoded.com_id, decoded.sequence = telegram.com_id, telegram.sequence
+        return decoded
+
+    def _by_vehicle(self, datagram: Datagram, now: float) -> Decoded | None:
+        found = [
+            (match, adapter)
+            for adapter in self._adapters
+            if (match := adapter.recognise(datagram.data, datagram.source, datagram.destination))
+        ]
+        if not found:
+            return None
+        # Two on-board units may use the same numbers; their addresses tell them apart.
+        (exchange, data, _), adapter = max(found, key=lambda each: each[0][2])
+        return self.packet(adapter.name, exchange, data, now, datagram.destination)
+
+    def packet(self, port: str, exchange: Exchange, data: bytes, now: float, receiver: object = None) -> Decoded:
+        decoded = Decoded(f"{port}.{exchange.name}")
+        if exchange.protection and (receiver or len(data) != exchange.codec.packet.size):
+            if len(self._sinks) > _MOST_STREAMS:
+                self._sinks.clear()
+            sink = self._sinks.setdefault((decoded.title, receiver), sdt.SafeSink(exchange.protection))
+            decoded.sdt = (verdict := sink.receive(data, now)).value
+            if verdict not in _USABLE:
+                return decoded
+        elif exchange.protection:
+            data = data.ljust(exchange.size, b"\0")  # typed in without its trailer
+        if flaw := exchange.flaw(data):
+            decoded.error = f"wrong {flaw}"
+        else:
+            decoded.values = self._values(exchange.codec, data)
+        return decoded
+
+    def bare(self, codec: Codec, data: bytes) -> Decoded:
+        size = codec.packet.size
+        padded = size + -size % 4
+        with_trailer = len(data) in (padded + sdt.ETHERNET.size, 32 if size <= 26 else None)
+        if len(data) not in (size, padded) and not with_trailer:
+            return Decoded(codec.packet.name, error=f"wrong size: {len(data)} bytes, not {size}")
+        return Decoded(
+            codec.packet.name, sdt="not checked" if with_trailer else None, values=self._values(codec, data)
+        )
+
+    def _values(self, codec: Codec, data: bytes) -> dict[str, Value]:
+        if codec not in self._shown:
+            signals = codec.packet.signals(codec.prefix)
+            self._shown[codec] = {
+                signal.name: signal.personal or signal.name in self._personal
+                for signal in signals
+                if self._shows_raw or not signal.raw
+            }
+        values = codec.decode(int.from_bytes(data[: codec.packet.size]))
+        return {name: masked(values[name]) if hide else values[name] for name, hide in self._shown[codec].items()}
+
+
+def _message_data(data: bytes) -> Decoded | None:
+    size = _MESSAGE_HEADER.size
+    if len(data) < size or data[6:7] != b"M":
+        return None
+    sequence, _, kind, com_id, length, check = _MESSAGE_HEADER.unpack_from(data)
+    if check != zlib.crc32(data[: size - 4]).to_bytes(4, "little"):
+        return None
+    title = f"TRDP {kind.decode(errors='replace')} (message data)"
+    return Decoded(title, com_id, sequence, data=data[size : size + length].hex())

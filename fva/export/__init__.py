@@ -1,0 +1,1 @@
+"""A vehicle's mapping in the formats that other parties' tools read."""

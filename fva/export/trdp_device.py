@@ -1,0 +1,79 @@
+"""The gateway's TRDP ports as a device file, in the XML of IEC 61375-2-3 Annex C that TCNOpen reads."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from fva.export.datasets import elements
+from fva.ports.exchange import Exchange
+from fva.ports.packets import PacketAdapter
+from fva.signals import Direction
+from fva.vehicle.model import Vehicle
+
+_FIRST_DATASET = 1000  # lower numbers are the standard's
+
+
+def _add(parent: Element, tag: str, **attributes: object) -> Element:
+    stated = {key.replace("_", "-"): str(value) for key, value in attributes.items() if value is not None}
+    return SubElement(parent, tag, stated)
+
+
+def trdp_device(vehicle: Vehicle) -> bytes | None:
+    """None if the vehicle has no TRDP port."""
+    ports = [a for a in vehicle.adapters.values() if isinstance(a, PacketAdapter) and a.setup.technology == "trdp"]
+    if not ports:
+        return None
+    device = Element("device", {"host-name": "fva", "type": "FVA"})
+    interfaces, datasets = _add(device, "bus-interface-list"), _add(device, "data-set-list")
+    for number, port in enumerate(ports, 1):
+        settings = port.settings
+        interface = _add(
+            interfaces, "bus-interface", network_id=number, name=port.name[:15], host_ip=settings.local.host
+        )
+        _add(
+            interface,
+            "pd-com-parameter",
+            port=settings.local.port,
+            qos=settings.priority,
+            ttl=settings.ttl,
+            marshall="off",
+        )
+        for exchange in port.exchanges.values():
+            name = re.sub(r"\W", "_", f"{port.name}_{exchange.name}")[-30:]
+            dataset = _add(datasets, "data-set", name=name, id=_FIRST_DATASET + len(datasets))
+            for element in elements(exchange):
+                size = element.length if element.length > 1 else None
+                _add(dataset, "element", name=element.name[-30:], type=element.type, array_size=size)
+            telegram = _add(
+                interface, "telegram", name=name, com_id=exchange.settings.com_id, data_set_id=dataset.get("id")
+            )
+            _describe(telegram, port, exchange)
+    indent(device)
+    document: bytes = tostring(device, encoding="utf-8", xml_declaration=True)
+    return document + b"\n"
+
+
+def _describe(telegram: Element, port: Any, exchange: Exchange) -> None:
+    is_sent, route = exchange.direction is Direction.OUT, port.routes[exchange.name]
+    telegram.set("type", "source" if is_sent else "sink")
+    times = {"cycle": round(1e6 * exchange.cycle_s), "timeout": round(1e6 * exchange.timeout_s)}
+    _add(telegram, "pd-parameter", **times, marshall="off", validity_behavior="zero")
+    sources = [_add(telegram, "source", id=number, uri1=host) for number, host in enumerate(route.sources, 1)]
+    destination = _add(telegram, "destination", id=1, uri=route.destination.host)
+    if protection := exchange.protection:
+        for other_end in [destination] if is_sent else sources:
+            _add(
+                other_end,
+                "sdt-parameter",
+                smi1=exchange.settings.smi,
+                smi2=exchange.settings.smi2,
+                udv=protection.udv,
+                rx_period=round(1000 * protection.rx_period_s),
+                tx_period=round(1000 * protection.tx_period_s),
+                n_rxsafe=protection.n_rxsafe,
+                n_guard=protection.n_guard,
+                cm_thr=protection.cm_thr,
+                lmi_max=protection.lmi_max,
+            )

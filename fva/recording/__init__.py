@@ -1,0 +1,1 @@
+"""Recordings: their MCAP files, and their replay."""

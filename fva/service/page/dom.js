@@ -1,0 +1,28 @@
+// Everything from the gateway reaches the page as text nodes, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  made.className = className;
+  made.append(...children);
+  return made;
+}
+
+export const chip = (text, kind = text) => element("span", `chip ${kind}`, text);
+
+export function setText(target, text) {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+const shown = new WeakMap();
+
+// Redraws a list only when it has changed, so that a selection or a scroll position lasts.
+export function setList(target, items, draw, whenEmpty = "None") {
+  const key = JSON.stringify([items, whenEmpty]);
+  if (shown.get(target) === key) return;
+  shown.set(target, key);
+  target.replaceChildren(...(items.length ? items.map(draw) : [element("li", "quiet", whenEmpty)]));
+}
+
+export const spelt = (value) => (typeof value === "string" ? `'${value}'` : String(value));

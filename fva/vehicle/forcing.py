@@ -1,0 +1,85 @@
+"""The `[forcing]` section: which signals a technician may force, and under which rule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import Field
+
+from fva.errors import suggestion
+from fva.ports.packets import PacketAdapter
+from fva.settings import Rule, Table, under, validate
+from fva.signals import Direction, Kind, Signal
+from fva.track.node import TrackNode
+from fva.vehicle.findings import Findings
+from fva.vehicle.model import Vehicle
+from fva.vehicle.rulebook import Rulebook
+
+RULE = "forcing.allowed"
+_COMMAND_WIRES = {"O_EB1_C", "O_EB2_C", "O_SB_C", "O_TC1_C"}
+
+
+class _Settings(Table):
+    when: Rule
+    signals: list[str] = Field(min_length=1, max_length=1000)
+
+
+def add_forcing(table: Mapping[str, Any] | None, rulebook: Rulebook, findings: Findings) -> tuple[str, ...]:
+    """Returns the listed signals."""
+    settings = None if table is None else validate(_Settings, table, under("forcing", findings.problem))
+    if settings is None:
+        return ()
+    about = "The vehicle's maintenance rule: values can be forced only while it is true"
+    allowed = Signal(RULE, Kind.BOOLEAN, Direction.INTERNAL, description=about)
+    rulebook.add_rule(RULE, settings.when, "forcing.when", allowed)
+    return tuple(dict.fromkeys(settings.signals))
+
+
+def check_forcing(vehicle: Vehicle, findings: Findings) -> None:
+    if not vehicle.forceable or RULE not in vehicle.producers:
+        return
+    of_the_rule = vehicle.upstream([RULE])
+    if not any(name.partition(".")[0] in vehicle.adapters for name in of_the_rule):
+        findings.problem("forcing.when", "reads no input of the vehicle, so nobody on it could stop forcing")
+    guarded = _guarded(vehicle)
+    for name in vehicle.forceable:
+        if name not in vehicle.signals:
+            cause = f"no signal '{name}'{suggestion(name, vehicle.signals)}"
+        elif name in of_the_rule:
+            cause = f"{name} feeds the maintenance rule, which a force could then keep true"
+        elif name in guarded:
+            cause = f"{name} bears on the way from {guarded[name]} to an output, so a force could override ETCS"
+        elif name in vehicle.personal:
+            cause = f"{name} is personal data, or is linked to it by a rule"
+        else:
+            continue
+        findings.problem("forcing.signals", cause)
+
+
+def _guarded(vehicle: Vehicle) -> dict[str, str]:
+    """Each signal between a brake or cut-off command and an output, and each that joins in, with that command.
+
+    An isolation switch is not on the way, but forcing it would release the brake just as well.
+    """
+    guarded: dict[str, str] = {}
+    for command in _commands(vehicle):
+        pending = sorted(vehicle.downstream([command]))
+        while pending:
+            name = pending.pop()
+            if name not in guarded:
+                guarded[name] = command
+                node = vehicle.producers.get(name)
+                # What feeds [track] can move its own commands, but not those of ETCS.
+                pending += () if node is None or isinstance(node, TrackNode) else node.reads
+    return guarded
+
+
+def _commands(vehicle: Vehicle) -> list[str]:
+    """By wire or by bus, plain-named or raw."""
+    names = [name for name, signal in vehicle.signals.items() if _COMMAND_WIRES & set(signal.wire.split())]
+    for port, adapter in vehicle.adapters.items():
+        for exchange in adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else ():
+            codings = [coding for coding in exchange.codec.packet.codings if f"{port}.{coding.name}" in names]
+            names += [f"{port}.{field}" for coding in codings for field in coding.fields]
+    return names
