@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench soak campaign
 
 demo: .venv/gateway
 	$(BIN)/fva demo
@@ -18,6 +18,12 @@ lint: .venv/dev
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed
+
+soak: .venv/dev
+	$(BIN)/python -m benchmarks.soak
+
+campaign: .venv/dev
+	$(BIN)/python -m benchmarks.campaign
 
 .venv/gateway: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -8,7 +8,7 @@ import selectors
 import socket
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field
 
@@ -69,6 +69,7 @@ class DatagramAdapter(PacketAdapter):
     def __init__(self, settings: Any, setup: Setup) -> None:
         super().__init__(settings, setup)
         self.routes = {name: self._route(exchange) for name, exchange in self.exchanges.items()}
+        self._host: str = settings.local.host
 
     def _route(self, exchange: Exchange) -> Route:
         packet, port = exchange.settings, self.settings
@@ -88,13 +89,14 @@ class DatagramAdapter(PacketAdapter):
     def addressed(self, exchange: Exchange, destination: Endpoint) -> Endpoint:
         return destination
 
-    @property
-    def _host(self) -> str:
-        """This end's own address. A simulated peer takes that of the gateway's first source."""
-        if not self.is_peer:
-            return str(self.settings.local.host)
-        sent = [self.routes[name].sources[0] for name, e in self.exchanges.items() if e.direction is Direction.OUT]
-        return sent[0] if sent else next(iter(self.routes.values())).destination.host
+    def peer(self) -> Self:
+        """It takes the address of the gateway's first source."""
+        peer = super().peer()
+        sources = [
+            self.routes[name].sources[0] for name, e in self.exchanges.items() if e.direction is Direction.IN
+        ]
+        peer._host = sources[0] if sources else next(iter(self.routes.values())).destination.host
+        return peer
 
     def connect(self) -> Connection:
         heard = {self.routes[name].destination for name, e in self.exchanges.items() if e.direction is Direction.IN}

@@ -5,8 +5,8 @@ The live gateway and the scenarios in virtual time both drive this class.
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict
 from typing import Any, Protocol
 
@@ -38,7 +38,7 @@ class PortState:
         self.adapter = adapter
         self.port: Port | None = None
         self.outputs: dict[str, Value] = {}
-        self.counters: Counter[tuple[str, str, str]] = Counter()
+        self.counters: dict[tuple[str, str, str], int] = defaultdict(int)  # a Counter counts more slowly
 
     @property
     def state(self) -> str:
@@ -206,25 +206,34 @@ class Engine:
 
     def _drive(self, changes: list[Change]) -> None:
         outputs = self._outputs
-        latest = {name: value for _, name, value in changes if name in outputs}
         by_port: dict[PortState, dict[str, Value]] = {}
-        for name, value in latest.items():
+        seen = set()
+        for _, name, value in reversed(changes):  # only an output's last change counts
+            if name not in outputs or name in seen:
+                continue
+            seen.add(name)
             signal, state = outputs[name]
             if signal.safe is not None and isinstance(value, Invalid):
                 if signal.hold:
                     continue
                 value = signal.safe
             if value != state.outputs[name]:
-                state.outputs[name] = value
-                by_port.setdefault(state, {})[name] = value
+                state.outputs[name] = by_port.setdefault(state, {})[name] = value
         if by_port and self.tape is not None:
-            times = {name: at for at, name, _ in changes}
-            driven = [(times[name], name, value) for changed in by_port.values() for name, value in changed.items()]
-            for at in sorted({at for at, _, _ in driven}):
-                self.tape.append((at, "outputs", {name: value for time, name, value in driven if time == at}))
+            self.tape += _as_entries(changes, by_port.values())
         for state, changed in by_port.items():
             if state.port is not None:
                 try:
                     state.adapter.write(changed, self.graph.now)
                 except Exception as error:  # noqa: BLE001
                     self.adapter_failed(state.adapter.name, error)
+
+
+def _as_entries(changes: list[Change], by_port: Iterable[Mapping[str, Value]]) -> list[Entry]:
+    """Each output goes under the time of its change: for a timer that is its deadline, however late it ran."""
+    times = {name: at for at, name, _ in changes}
+    by_time: dict[float, dict[str, Value]] = {}
+    for changed in by_port:
+        for name, value in changed.items():
+            by_time.setdefault(times[name], {})[name] = value
+    return [(at, "outputs", values) for at, values in sorted(by_time.items())]

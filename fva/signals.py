@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
@@ -56,6 +55,9 @@ class Kind(StrEnum):
     TEXT = "text"
 
 
+_BOOLEAN, _NUMBER, _ENUM = Kind.BOOLEAN, Kind.NUMBER, Kind.ENUM  # an enumeration's attributes are slow to look up
+
+
 class Direction(StrEnum):
     IN = "in"
     OUT = "out"
@@ -91,16 +93,15 @@ class Signal:
         """The value as this signal carries it: rounded to a step, and invalid if it does not fit."""
         if isinstance(value, Invalid):
             return value
-        if self.kind is Kind.BOOLEAN:
-            fitted: Known | None = value if isinstance(value, bool) else None
-        elif isinstance(value, bool):
-            fitted = None
-        elif self.kind is Kind.NUMBER:
+        kind = self.kind
+        if isinstance(value, bool):
+            fitted: Known | None = value if kind is _BOOLEAN else None
+        elif kind is _NUMBER:
             fitted = None if isinstance(value, str) else self._number(value)
-        elif self.kind is Kind.ENUM:
+        elif kind is _ENUM:
             fitted = value if value in self.values else None
         else:
-            fitted = self._text(value)
+            fitted = None if kind is _BOOLEAN else self._text(value)
         if fitted is None or (self.accepts and not self.accepts(fitted)):
             return Invalid(Reason.OUT_OF_RANGE, self.name, f"takes {self.domain}")
         return fitted
@@ -108,7 +109,9 @@ class Signal:
     def _number(self, value: float) -> float | None:
         if not -LARGEST < value < LARGEST:
             return None
-        if self.step:
+        if self.step == 1 and not self.offset and type(self.step) is int:
+            value = value if isinstance(value, int) else nearest(value)
+        elif self.step:
             value = scaled(nearest((value - self.offset) / self.step), self.step, self.offset)
         if self.values:
             return value if value in self.values else None
@@ -147,14 +150,15 @@ class Signal:
 
 def nearest(value: float) -> int:
     """Rounds halves away from zero, also where binary fractions put them a hair below."""
-    whole = math.floor(abs(value) + 0.500000001)
-    return whole if value >= 0 else -whole
+    return int(value + 0.500000001 if value >= 0 else value - 0.500000001)
 
 
 def scaled(code: float, scale: float, offset: float = 0) -> float:
     """`code * scale + offset` without the binary noise that would turn 0.3 into 0.30000000000000004."""
     value = code * scale + offset
-    return value if isinstance(value, int) else round(value, 10)
+    if isinstance(value, int) or (value * 1024).is_integer():  # it has no noise, and `round` is slow
+        return value
+    return round(value, 10)
 
 
 def show(value: Value) -> str:

@@ -2,25 +2,67 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from cantools.database import DecodeError
+from cantools.database.can import Signal as CanSignal
 
-from fva.ports.port import Feed, Port
-from fva.signals import Invalid, Kind, Signal, Value, nearest
+from fva.ports.port import Port
+from fva.signals import Invalid, Kind, Signal, Value, nearest, scaled
+from fva.timers import NEVER
 
 from .bus import FD
 from .database import address_of
 from .plan import Plan
 
+_DISPLAY_S = 0.1
+
+
+def _converter(signal: Signal, source: CanSignal) -> Callable[[Any], Value]:
+    scale, offset, least, most = source.scale, source.offset, signal.minimum, signal.maximum
+    if signal.kind is Kind.BOOLEAN:
+        return bool
+    if source.is_float or least is None or most is None:
+        return lambda code: signal.conform(code * scale + offset)
+
+    def convert(code: int) -> Value:
+        value = scaled(code, scale, offset)
+        return value if least <= value <= most else signal.conform(value)
+
+    return convert
+
 
 class _Group:
-    """Signals that always arrive together."""
+    """Signals that always arrive together. Those that no rule reads follow a moment later, off the path."""
 
-    def __init__(self, feed: Feed, members: list[tuple[str, Signal, float, float]]) -> None:
-        self.feed, self.members = feed, members
-        self.marker = members[0][0]
-        self.codes: dict[str, Any] = {}
+    def __init__(self, port: Port, name: str, plan: Plan, members: list[tuple[Signal, CanSignal]]) -> None:
+        self.feed = port.feed(name, (signal.name for signal, _ in members), plan.timeout_s)
+        self.marker = members[0][1].name
+        self._all = [(source.name, signal.name, _converter(signal, source)) for signal, source in members]
+        self._read = [member for member in self._all if member[0] not in plan.unread]
+        self._codes: dict[str, Any] = {}
+        self._publish, self._display_timer = port.publish, port.timer(self._display)
+
+    def take(self, codes: dict[str, Any], now: float) -> None:
+        known, self._codes = self._codes, codes
+        values: dict[str, Value] = {}
+        if not self.feed.is_fresh:
+            values = self._values()
+        elif known is not codes:
+            for name, signal, convert in self._read:
+                if (code := codes[name]) != known[name]:
+                    values[signal] = convert(code)
+            if self._display_timer.deadline == NEVER:
+                self._display_timer.at(now + _DISPLAY_S)
+        self.feed.update(values, now)
+
+    def _values(self) -> dict[str, Value]:
+        return {signal: convert(self._codes[name]) for name, signal, convert in self._all}
+
+    def _display(self, now: float) -> None:
+        if self.feed.is_fresh:
+            self._publish(self._values())
 
 
 class MessageReceiver:
@@ -31,21 +73,14 @@ class MessageReceiver:
         self._count: Any = None
         self._data = b""
         self._codes: dict[str, Any] = {}
-        by_page: dict[str, list[tuple[str, Signal, float, float]]] = {}
-        for source in plan.message.signals:
-            if source.name in plan.signals:
-                page = (
-                    f".{source.multiplexer_signal}={'+'.join(map(str, source.multiplexer_ids))}"
-                    if source.multiplexer_ids
-                    else ""
-                )
-                by_page.setdefault(page, []).append(
-                    (source.name, plan.signals[source.name], source.scale, source.offset)
-                )
-        self._groups = [
-            _Group(port.feed(self._name + page, (member[1].name for member in members), plan.timeout_s), members)
-            for page, members in by_page.items()
-        ]
+        by_page: dict[str, list[tuple[Signal, CanSignal]]] = {}
+        for name, signal in plan.signals.items():
+            source = plan.message.get_signal_by_name(name)
+            pages = "+".join(map(str, source.multiplexer_ids or ()))
+            by_page.setdefault(f".{source.multiplexer_signal}={pages}" if pages else "", []).append(
+                (signal, source)
+            )
+        self._groups = [_Group(port, self._name + page, plan, members) for page, members in by_page.items()]
 
     def receive(self, data: bytes, now: float) -> None:
         if data != self._data:
@@ -62,15 +97,7 @@ class MessageReceiver:
                 return
         for group in self._groups:
             if group.marker in codes:
-                known = group.codes if group.feed.is_fresh else {}
-                group.codes = codes
-                values: dict[str, Value] = {}
-                for name, signal, scale, offset in group.members if known is not codes else ():
-                    if (code := codes[name]) != known.get(name):
-                        values[signal.name] = (
-                            code != 0 if signal.kind is Kind.BOOLEAN else signal.conform(code * scale + offset)
-                        )
-                group.feed.update(values, now)
+                group.take(codes, now)
 
     def _decoded(self, data: bytes) -> str | None:
         """Returns the cause if the frame cannot be used."""

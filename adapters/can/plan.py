@@ -53,6 +53,7 @@ class Plan:
     cycle_s: float
     timeout_s: float
     checked: slice  # the bytes of the checksum
+    unread: frozenset[str] = frozenset()  # received for display only: no rule reads them
 
     def checksum(self, data: bytes) -> int:
         assert self.settings.checksum is not None
@@ -64,7 +65,10 @@ class Plan:
         automatic = _automatic(self.message, self.settings)
         signals = {name: signal.mirrored() for name, signal in self.signals.items() if name not in automatic}
         return replace(
-            self, direction=Direction.IN if self.direction is Direction.OUT else Direction.OUT, signals=signals
+            self,
+            direction=Direction.IN if self.direction is Direction.OUT else Direction.OUT,
+            signals=signals,
+            unread=frozenset(),
         )
 
 
@@ -148,6 +152,7 @@ def plan_message(
         (cycle_ms or timeout_ms / 3 / turns) / 1000,
         timeout_ms / 1000,
         checked,
+        frozenset(signals.keys() - used if direction is Direction.IN and used & signals.keys() else ()),
     )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol
 
@@ -34,7 +33,7 @@ class Port:
         name: str,
         host: Host,
         outputs: Mapping[str, Value],
-        counters: Counter[tuple[str, str, str]],
+        counters: dict[tuple[str, str, str], int],
         send: Callable[[bytes, Any], None],
         epoch: float,
     ) -> None:

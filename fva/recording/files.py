@@ -23,6 +23,11 @@ from fva.tape import Entry, Topic
 
 FORMAT = "1"
 _LARGEST_RECORD = 64 << 20
+# The library trusts the lengths inside a record, so damage can show as any of these.
+_DAMAGE = (
+    *(McapError, zstandard.ZstdError, struct.error, MemoryError, RecursionError),
+    *(ValueError, LookupError, TypeError, ArithmeticError),
+)
 _SCHEMA = {"type": "object", "properties": {"t": {"type": "number"}, "values": {"type": "object"}}}
 
 
@@ -111,16 +116,7 @@ class FileReader:
             if file.tell() <= 8 and any(os.pread(file.fileno(), 8, 0)):  # a power cut can leave zeros
                 raise refusal(self.path, "is no MCAP file") from None
             self.flaw = "it is cut short"
-        except (
-            McapError,
-            zstandard.ZstdError,
-            struct.error,
-            ValueError,
-            LookupError,
-            TypeError,
-            ArithmeticError,
-            RecursionError,
-        ):
+        except _DAMAGE:
             is_at_end = file.tell() >= os.fstat(file.fileno()).st_size
             self.flaw = "it is cut short" if is_at_end else f"it is damaged before byte {file.tell()}"
 

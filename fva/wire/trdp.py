@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from typing import NamedTuple
+from dataclasses import dataclass
 
 PORT = 17224
 MAX_DATASET = 1432
@@ -18,7 +18,8 @@ class BadTelegram(ValueError):
     """The peer's fault. The message is the cause under which the drop is counted."""
 
 
-class Telegram(NamedTuple):
+@dataclass(slots=True)
+class Telegram:
     sequence: int
     kind: bytes
     com_id: int

@@ -90,7 +90,9 @@ def test_bit_is_boolean_and_number_is_scaled_and_checked(tmp_path):
     assert (bus["c.Status.Key"], bus["c.Status.Heat"]) == (False, 9)
     assert bus["c.Status.Key"] is False, "a named value must not be truthy"
     bus.frame(256, "017f00")
-    assert (bus["c.Status.Key"], bus["c.Status.Heat"].reason) == (True, Reason.OUT_OF_RANGE)
+    assert bus["c.Status.Key"] is True
+    bus.wait(0.1)  # no rule reads it, so it follows a moment later
+    assert bus["c.Status.Heat"].reason is Reason.OUT_OF_RANGE
 
 
 def test_short_frame_refreshes_nothing_and_the_message_goes_stale_by_its_cycle(tmp_path):

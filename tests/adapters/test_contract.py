@@ -102,7 +102,12 @@ def test_adapter_keeps_the_contract(tmp_path, net, closing, kind):
 
 def test_adapter_that_raises_is_restarted_and_the_others_go_on(tmp_path, net, closing, monkeypatch):
     ports = [
-        f"[ports.{name}]\n" + PORTS["udp"].format(net=net).replace('.1"', f'.1:{n}"').replace('.2"', f'.2:{n}"')
+        f"[ports.{name}]\n"
+        + PORTS["udp"]
+        .format(net=net)
+        .replace("ports.p", f"ports.{name}")
+        .replace('.1"', f'.1:{n}"')
+        .replace('.2"', f'.2:{n}"')
         for name, n in (("p", 9001), ("q", 9002))
     ]
     vehicle = load(write_vehicle(tmp_path, *ports))

@@ -3,6 +3,7 @@
 import base64
 import itertools
 import json
+import os
 import subprocess
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from tests.support.waiting import need, wait_for
 _FLAGS = [
     *(
         "--headless",
-        "--no-sandbox",
+        "--disable-quic",
         "--disable-gpu",
         "--disable-dev-shm-usage",
         "--no-first-run",
@@ -28,6 +29,7 @@ _FLAGS = [
 class Browser:
     def __init__(self, folder):
         command = [need("chromium"), *_FLAGS, f"--user-data-dir={folder}", "about:blank"]
+        command += ["--no-sandbox"] if os.geteuid() == 0 else []  # it does not start as root otherwise
         self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         announced = Path(folder) / "DevToolsActivePort"
         port = wait_for(lambda: announced.exists() and announced.read_text().split(), "Chromium", 60)[0]

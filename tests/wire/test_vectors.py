@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+from dataclasses import astuple
 from pathlib import Path
 
 import pytest
@@ -67,7 +68,7 @@ def test_telegram_is_built_and_parsed_as_the_reference_does(vector):
     topography, kind = (vector["etb_topo_cnt"], vector["op_trn_topo_cnt"]), vector["msg_type"].encode()
     reply = (vector["reply_com_id"], int(ipaddress.IPv4Address(vector["reply_ip"])))
     assert trdp.build(sequence, com_id, dataset, topography, kind, reply).hex() == vector["udp_payload"]
-    assert trdp.parse(unhex(vector["udp_payload"])) == (sequence, kind, com_id, topography, dataset)
+    assert astuple(trdp.parse(unhex(vector["udp_payload"]))) == (sequence, kind, com_id, topography, dataset)
 
 
 @pytest.mark.parametrize("vector", vectors("trdp_pd_receive"), ids=lambda vector: vector["name"])

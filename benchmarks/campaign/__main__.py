@@ -1,0 +1,33 @@
+"""python -m benchmarks.campaign [--faults N] [--seed N] [VEHICLE...]"""
+
+import argparse
+import multiprocessing
+import sys
+from collections import Counter
+
+from benchmarks.campaign.run import campaign
+from benchmarks.paths import PATHS
+
+parser = argparse.ArgumentParser()
+parser.add_argument("--faults", type=int, default=1000)
+parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--lenient", action="store_true", help="for a busy machine")
+parser.add_argument("vehicles", nargs="*", metavar="VEHICLE", default=list(PATHS))
+arguments = parser.parse_args()
+each = -(-arguments.faults // len(arguments.vehicles))
+with multiprocessing.get_context("fork").Pool(len(arguments.vehicles), maxtasksperchild=1) as pool:
+    results = pool.starmap(
+        campaign, [(name, each, arguments.seed, arguments.lenient) for name in arguments.vehicles], 1
+    )
+faults = sum((result.faults for result in results), Counter())
+violations = [text for result in results for text in result.violations]
+print(*violations, f"{faults.total()} faults, {len(violations)} violations", sep="\n")
+print(f"{sum(result.undetected_delays for result in results)} steady delays passed old data on as valid\n")
+print("| Fault | Times | Slowest recovery |\n|---|---|---|")
+for kind, times in sorted(faults.items()):
+    print(f"| {kind} | {times} | {max(result.recovery_s.get(kind, 0) for result in results):.1f} s |")
+print("\n| Vehicle | Output | Lost | Safe after, at worst |\n|---|---|---|---|")
+for result in results:
+    for (name, output, lost), seconds in sorted(result.safe_after_s.items()):
+        print(f"| {name} | `{output}` | {lost} | {1000 * seconds:.0f} ms |")
+sys.exit(bool(violations))

@@ -1,0 +1,1 @@
+"""The gateway's delays and footprint, each beside its baseline."""
