@@ -1,4 +1,4 @@
-"""Paths through each shipped vehicle that can be watched from outside, with time-outs read off the vehicle files."""
+"""Paths through each shipped vehicle that can be watched from outside, with their time-outs."""
 
 from dataclasses import dataclass
 

@@ -2,12 +2,17 @@
 
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
 import pytest
+
+from tests.support.manual import blocks
+from tests.support.network import free_port
+from tests.support.waiting import wait_for
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.xdist_group("installation")
@@ -93,3 +98,39 @@ def test_update_is_checked_first_and_can_be_rolled_back(installed, tmp_path):
     assert run() == (0, "", "3")
     assert run("--rollback") == (0, "", "1")
     assert sorted(path.name for path in (home / "releases").iterdir()) == ["1", "3"]
+
+
+def test_outside_package_from_the_manual_runs_its_own_adapter_and_vehicle(installed, tmp_path, closing):
+    source = tmp_path / "source"
+    files = {title: text for _, title, text in blocks("docs/python.md") if "." in title}
+    for name, text in (files | {"my_railway/__init__.py": "", "my_railway/railcar/__init__.py": ""}).items():
+        (source / name).parent.mkdir(parents=True, exist_ok=True)
+        (source / name).write_text(text)
+    target = ["--no-deps", "--no-build-isolation", "--target", tmp_path / "site"]
+    subprocess.run([*installed.pip, "install", *target, source], check=True)
+    shutil.rmtree(source)
+    (installed.site / "outside.pth").write_text(str(tmp_path / "site"))
+    scenario = 'format = 1\nname = "Cool"\nstep = [{ at_s = 1, set.engine.temp = 70, expect.engine.fan = false }]'
+    (tmp_path / "cool.toml").write_text(scenario)
+    assert "1 of 1 scenarios pass" in installed("test", "railcar", tmp_path / "cool.toml").stdout
+
+    device = closing(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+    device.bind(("127.0.0.1", 0))
+    device.settimeout(40)
+    (tmp_path / "site.toml").write_text(f"ports.engine.port = {device.getsockname()[1]}")
+    flags = ["--site", tmp_path / "site.toml", "--http", f"127.0.0.1:{free_port()}"]
+    with subprocess.Popen(
+        [installed.folder / "env/bin/python", "-m", "fva", "run", "railcar", *flags], cwd=tmp_path
+    ) as gateway:
+
+        def fan(answer):
+            order, address = device.recvfrom(99)
+            device.sendto(answer, address)
+            return order
+
+        try:
+            assert fan(b"noise") == b"fan=1"
+            wait_for(lambda: fan(b"temp=70") == b"fan=0", "the fan to stop")
+            wait_for(lambda: fan(b"temp=250") == b"fan=1", "the fan to run")
+        finally:
+            gateway.terminate()

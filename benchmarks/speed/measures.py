@@ -119,8 +119,10 @@ def can_frame(seconds):
     """Eight signals in the frame, two of them mapped, and both change in every frame."""
     signals = "".join(f' SG_ s{n} : {8 * n}|8@1+ (0.5,0) [0|127.5] "" A\n' for n in range(8))
     database = f'VERSION ""\nBO_ 256 m: 8 A\n{signals}'
-    port = '[ports.c]\nadapter = "can"\ninterface = "socketcan"\nchannel = "can0"\ndatabase = "bus.dbc"\nmessages.m.cycle_ms = 50'
-    etcs = '[ports.etcs]\nadapter = "udp"\nprofile = "etcs"\nlocal = "127.0.0.2"\npeer = "127.0.0.1"\nbit_order = "msb"\nsdt = false'
+    port = '[ports.c]\nadapter = "can"\ninterface = "socketcan"\nchannel = "can0"\n'
+    port += 'database = "bus.dbc"\nmessages.m.cycle_ms = 50'
+    etcs = '[ports.etcs]\nadapter = "udp"\nprofile = "etcs"\nlocal = "127.0.0.2"\npeer = "127.0.0.1"\n'
+    etcs += 'bit_order = "msb"\nsdt = false'
     rules = 'packets.TR1 = {}\n[map]\netcs.set_speed = "c.m.s0"\netcs.traction_on = "c.m.s1 > 10"'
     frames = [bytes([2 * (n % 100), 50 * (n % 2), *[n % 256] * 6]) for n in range(1000)]
     with tempfile.TemporaryDirectory() as folder, Setting("can_emu") as setting:

@@ -1,0 +1,89 @@
+"""The manual's examples run, its links lead somewhere, and it names all that users can rely on."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+
+import fva as package
+from fva.cli.main import _parser
+from fva.settings import Table
+from fva.vehicle.custom import built_in
+from fva.vehicle.loader import load
+from tests.support import coverage_table
+from tests.support.bench import write_vehicle
+from tests.support.manual import PAGES, ROOT, blocks
+
+TEXT = "\n".join(page.read_text() for page in PAGES)
+BLOCKS = [(page.name, *block) for page in PAGES for block in blocks(page)]
+
+
+def commands(text):
+    lines = (part.strip() for line in text.splitlines() for part in re.split("&+", line.partition(" #")[0]))
+    return [shlex.split(line)[1:] for line in lines if line.startswith("fva ")]
+
+
+def test_coverage_table_is_up_to_date():
+    assert coverage_table.PAGE.read_text() == coverage_table.page(), "run python -m tests.support.coverage_table"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_to_a_file_and_a_heading(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (path or page.name)
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor and target.is_file() else []
+        anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+        if not target.exists() or (anchor and anchor not in anchors):
+            broken.append(f"{path}#{anchor}")
+    assert broken == []
+
+
+def test_examples_are_sound(tmp_path, fva):
+    for page, language, title, text in BLOCKS:
+        if language == "toml":
+            tomllib.loads(text)
+        if title == "example":
+            assert load(write_vehicle(tmp_path, text)).remarks == [], page
+        elif title == "relay_loco scenario":
+            (tmp_path / "scenario.toml").write_text(text)
+            assert fva("test", "relay_loco", tmp_path / "scenario.toml")[0] == 0
+        elif title == "packets":
+            exec(text)
+        for arguments in commands(text) if language == "sh" else ():
+            _parser().parse_args(arguments)
+
+
+def test_guide_to_mappings_works_step_by_step(tmp_path, monkeypatch, fva):
+    monkeypatch.chdir(tmp_path)
+    vehicle, files = (
+        tmp_path / "my_train/vehicle.toml",
+        {"scenario": "my_train/scenarios/traction.toml", "site": "unit_4711.toml"},
+    )
+    outputs = []
+    for language, title, text in blocks("docs/mapping.md"):
+        if title in files:
+            (tmp_path / files[title]).write_text(text)
+        elif title:
+            vehicle.write_text(re.sub(rf"(?m)^\[{title}\].*\n", rf"\g<0>{text}", vehicle.read_text()))
+        outputs += [fva(*arguments) for arguments in commands(text) if language == "sh"]
+    assert [code for code, _, _ in outputs] == [0] * 5, outputs
+    assert "2 of 2 scenarios pass" in outputs[3][1]
+
+
+def _tables(base=Table):
+    for table in base.__subclasses__():
+        is_for_users = table.__module__.startswith("fva") and table.__module__ != "fva.track.memory"
+        yield from [table, *_tables(table)] if is_for_users else ()
+
+
+def test_manual_names_every_key_flag_function_metric_and_export():
+    for vehicle in ROOT.glob("mappings/*/vehicle.toml"):  # which loads every adapter's tables
+        load(vehicle)
+    metrics = re.findall(r'"(fva_[a-z_]+)"', (ROOT / "fva/service/metrics.py").read_text())
+    flags = re.findall(r'"(--[a-z-]+)"', (ROOT / "fva/cli/main.py").read_text())
+    keys = {key for table in _tables() for key in table.model_fields}
+    code = " ".join([*re.findall(r"`([^`\n]+)`", TEXT), *(text for *_, text in BLOCKS)])
+    names = {*keys, *flags, *metrics, *built_in(), *package.__all__} - {"--version"}
+    assert sorted(name for name in names if not re.search(rf"(?<![\w-]){name}(_total)?\b", code)) == []
