@@ -183,6 +183,8 @@ class Engine:
     def stop(self) -> None:
         """Sends every output to its safe value, for good."""
         self.is_stopping = True
+        for name in list(self.forces.values):  # or an output that holds its value would keep the forced one
+            self.force(name, None)
         if self.tape is not None:
             self.tape.append((self.now, "stop", {}))
         self._drive(

@@ -18,7 +18,8 @@ from .settings import InputSettings, OutputSettings, PointSettings
 
 _REQUIRED = ("name", "direction", "table", "address")
 _NUMBERS = ("address", "device_id", "bit", "debounce_ms", "scale", "offset", "min", "max")
-_COLUMNS = (*_REQUIRED, *_NUMBERS, "type", "order", "safe", "first", "unit", "wire", "description", "comment")
+_IGNORED = ("comment", "comments", "note", "notes", "remark", "remarks")
+_COLUMNS = (*_REQUIRED, *_NUMBERS, "type", "order", "safe", "first", "unit", "wire", "description", *_IGNORED)
 _TRUTH = dict.fromkeys(("true", "yes", "1", "wahr", "vrai", "waar"), True)
 _TRUTH |= dict.fromkeys(("false", "no", "0", "falsch", "faux", "onwaar"), False)
 _DIRECTIONS: dict[str, type[PointSettings]] = {
@@ -105,7 +106,7 @@ class SignalList:
             _word(cells.pop("table")).removesuffix("s").replace("discrete_input", "discrete"),
         )
         model = _DIRECTIONS.get(_word(cells.pop("direction")))
-        cells.pop("comment", None)
+        cells = {column: cell for column, cell in cells.items() if column not in _IGNORED}
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,63}", name):
             problem("name", "a name has up to 64 letters, digits and underscores, and starts with no digit")
         if model is None:

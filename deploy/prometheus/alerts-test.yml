@@ -5,17 +5,15 @@ evaluation_interval: 5s
 tests:
   - interval: 5s
     input_series:
-      - { series: 'fva_port_state{vehicle="a",port="etcs",state="down"}', values: 0 1x10 }
       - { series: 'fva_port_up{vehicle="a",port="etcs",profile="etcs"}', values: 1 0x10 }
-      - { series: 'fva_port_state{vehicle="b",port="io",state="down"}', values: 1x10 }
       - { series: 'fva_port_up{vehicle="b",port="io",profile=""}', values: 0x10 }
     alert_rule_test:
       - { alertname: FvaOnboardLinkDown, eval_time: 10s, exp_alerts: [] }
       - alertname: FvaOnboardLinkDown
         eval_time: 20s
         exp_alerts:
-          - exp_labels: { vehicle: a, port: etcs, state: down, severity: critical }
-            exp_annotations: { summary: "a: no valid data on the on-board link etcs" }
+          - exp_labels: { vehicle: a, port: etcs, profile: etcs, severity: critical }
+            exp_annotations: { summary: "a: data is missing on the on-board link etcs" }
 
   - interval: 10s
     input_series:

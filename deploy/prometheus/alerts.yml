@@ -2,11 +2,11 @@ groups:
   - name: fva
     rules:
       - alert: FvaOnboardLinkDown
-        expr: fva_port_state{state="down"} == 1 and on (vehicle, port) fva_port_up{profile!=""}
+        expr: fva_port_up{profile!=""} == 0  # one lost packet is enough: it may be the one with the brake commands
         for: 10s
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.vehicle }}: no valid data on the on-board link {{ $labels.port }}"
+          summary: "{{ $labels.vehicle }}: data is missing on the on-board link {{ $labels.port }}"
 
       - alert: FvaVehiclePortDown
         expr: fva_port_up{profile=""} == 0

@@ -28,13 +28,15 @@ def main(arguments: Namespace) -> int:
         report: dict[str, Any] = {"ok": not differences, "seconds": round(replay.seconds, 3)}
         report |= {"outputs": len(comparison.names), "changes": comparison.changes}
         report |= {"differences": [_as_json(each) for each in differences], "warnings": list(replay.warnings)}
-        print_json(report | {"not_compared": sorted(comparison.personal)})
+        print_json(report | {"not_compared": sorted(comparison.personal), "rest_on_faults": replay.rest_on_faults})
         return 1 if differences else 0
     if differences:
         heading = ["Output", "Times", "For", "First at", "Recorded", "Replayed"]
         print_table([heading, *map(_as_row, differences), [""] * 6])
     verdict = f"{len(differences)} differ{'s' * (len(differences) == 1)}" if differences else "no difference"
     print(f"{replay.seconds:.1f} s, {len(comparison.names)} outputs, {comparison.changes} changes: {verdict}.")
+    if replay.rest_on_faults:
+        print(printable(f"A change under [faults] would not show in: {', '.join(replay.rest_on_faults)}"))
     if comparison.personal:
         print(printable(f"Not compared, as they rest on personal data: {', '.join(sorted(comparison.personal))}"))
     return 1 if differences else 0

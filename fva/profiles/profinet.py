@@ -28,9 +28,10 @@ def _rearranged(packet: Packet, size: int, places: dict[int, int], clause: int) 
         # TR Packet 3 has no other.
         assert field.validity is not None
         part, bit = divmod(field.validity.bit, 8)
-        return replace(
-            field, at=places[field.at], validity=ValidityBit(2 * words.index(field.validity.at) + part, bit, 8)
-        )
+        validity = ValidityBit(2 * words.index(field.validity.at) + part, bit, 8)
+        # The brake status is an UNSIGNED8 here, not a BITSET8 (7.1.1), so its bit n weighs 2^n in either order.
+        numbering = "number" if field.name == "TR_OBU_Brake_Status" else field.numbering
+        return replace(field, at=places[field.at], validity=validity, numbering=numbering)
 
     fields = [moved(field) for field in packet.fields if field.at in places]
     return replace(packet, size=size, fields=fields, clause=f"SUBSET-119 7.1.{clause}")

@@ -8,6 +8,7 @@ import itertools
 import os
 import queue
 import re
+import shutil
 import threading
 import time
 import uuid
@@ -20,6 +21,7 @@ from fva.tape import Entry
 
 _NAME = re.compile(r"fva-([0-9]{6,})-[0-9T]+Z\.mcap")
 _LARGEST_FILE = 16_000_000
+_RESERVE_BYTES = 4 * _LARGEST_FILE  # left for the retained state and the system
 _FILES = 10  # at least so many share the limit
 _QUEUED_REPORTS = 300  # thirty seconds
 _SYNC_S, _RETRY_S = 1.0, 2.0
@@ -49,7 +51,6 @@ class Recorder:
         self._taped_until = self._synced_until = hello.started
         self._is_fresh = True  # it does not know how far an earlier service process came
         self.trouble: str | None = None
-        self.gaps = 0
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
         self._thread.start()
 
@@ -110,7 +111,7 @@ class Recorder:
         self._claim_directory()
         files = files_in(self._directory)
         number = _number(files[-1]) + 1 if files else 1
-        self._make_room(files)
+        self._make_room(files, may_save_disk=bool(follows))
         self._file_id = uuid.uuid4().hex
         gap = "" if follows or state[2]["is_start"] else self.trouble or "unknown"
         path = self._directory / f"fva-{number:06}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}.mcap"
@@ -137,8 +138,13 @@ class Recorder:
         except BlockingIOError as error:
             raise OSError(error.errno, "another gateway records there") from None
 
-    def _make_room(self, files: list[Path]) -> None:
+    def _make_room(self, files: list[Path], may_save_disk: bool) -> None:
         """A file is closed at half of its share: the rest is for its index, and for the wait for the next state."""
+        # On a small disk, old files make way for new ones. One that something else has filled costs no history.
+        if may_save_disk and len(files) > 2 and shutil.disk_usage(self._directory).free < _RESERVE_BYTES:
+            for path in files[:2]:
+                path.unlink()
+            files = files[2:]
         total = sum(path.stat().st_size for path in files)
         for path in files:
             if total + self._file_limit <= self._limit:
@@ -158,6 +164,5 @@ class Recorder:
 
     def _report(self, trouble: str) -> None:
         if trouble != self.trouble:
-            self.gaps += self.trouble is None
             self.trouble = trouble
             self._send(RecorderNews(trouble))

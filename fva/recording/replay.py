@@ -46,6 +46,9 @@ class Replay:
         self.comparison = Comparison(tolerance_s)
         self.warnings: dict[str, None] = {}
         self.seconds = 0.0
+        # These sum up all faults, the ports' too, so they cannot be worked out again from the inputs.
+        summaries = [name for name in self._inputs if name.startswith(("fva.condition", "fva.train_status"))]
+        self.rest_on_faults = sorted(self._outputs & vehicle.downstream(summaries))
 
     def play(self, paths: Iterable[Path]) -> None:
         for path in paths:

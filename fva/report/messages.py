@@ -71,6 +71,7 @@ class Counters:
     processing: Histogram
     stalls: int
     service_restarts: int
+    recorder_gaps: int
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,7 @@ class ForceRequest:
     action: Literal["force", "renew", "release"]
     name: str
     value: Known | None
+    lease: int  # the one to renew
     client: str
     deadline: float  # by then the client has been told that it failed
 
@@ -110,6 +112,7 @@ class ForceReply:
     number: int
     status: int  # of HTTP
     refusal: str
+    lease: int
 
 
 @dataclass(frozen=True)

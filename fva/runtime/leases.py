@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable
 
 from fva.faults import Fault, Severity
@@ -19,7 +20,8 @@ class Leases:
         self._timers = {
             name: loop.timer(functools.partial(self._expire, name)) for name in loop.engine.vehicle.forceable
         }
-        self._granted: set[str] = set()
+        self._granted: dict[str, int] = {}  # each force, and the number of its lease
+        self._numbers = itertools.count(1)
 
     def answer(self, request: ForceRequest) -> ForceReply:
         self.review()
@@ -33,12 +35,12 @@ class Leases:
         else:
             if request.value is not None:
                 value = self._engine.vehicle.signals[name].conform(request.value)
-                self._granted.add(name)
+                self._granted[name] = next(self._numbers)
                 self._tell("warning", f"{name} is forced to {show(value)} by {request.client}")
                 self._engine.force(name, value)
                 self._show()
             self._timers[name].at(self._loop.now + LEASE_S)
-        return ForceReply(request.number, status, cause)
+        return ForceReply(request.number, status, cause, self._granted.get(name, 0))
 
     def _refusal(self, request: ForceRequest) -> tuple[int, str]:
         engine = self._engine
@@ -46,21 +48,23 @@ class Leases:
             return 403, "the vehicle file does not list it under [forcing]"
         if request.action == "release":
             return 200, ""
+        if engine.is_stopping:
+            return 503, "the gateway is stopping"
         if self._loop.now > request.deadline:
             return 503, "the request was too long on its way"
         if not engine.forces.are_allowed:
             return 409, f"the maintenance rule is {show(engine.graph.values[RULE])}"
         if request.value is None:
-            return (200, "") if request.name in self._granted else (409, "the force has ended")
+            return (200, "") if self._granted.get(request.name) == request.lease else (409, "the force has ended")
         signal = engine.vehicle.signals[request.name]
         return (
             (422, f"it takes {signal.domain}") if isinstance(signal.conform(request.value), Invalid) else (200, "")
         )
 
     def review(self) -> None:
-        """The engine lifts all forces by itself when the maintenance rule drops; this only reports it."""
-        for name in sorted(self._granted - self._engine.forces.values.keys()):
-            self._end(name, "the maintenance rule has dropped")
+        """The engine lifts all forces when the maintenance rule drops or it stops; this only reports it."""
+        for name in sorted(self._granted.keys() - self._engine.forces.values.keys()):
+            self._end(name, "the gateway stops" if self._engine.is_stopping else "the maintenance rule has dropped")
 
     def _expire(self, name: str, now: float) -> None:
         self.review()
@@ -68,7 +72,7 @@ class Leases:
 
     def _end(self, name: str, cause: str) -> None:
         if name in self._granted:
-            self._granted.remove(name)
+            del self._granted[name]
             self._timers[name].cancel()
             self._engine.force(name, None)
             self._tell("info", f"{name} is no longer forced: {cause}")

@@ -22,7 +22,7 @@ from fva.runtime.leases import Leases
 from fva.runtime.logs import ChangeLog
 from fva.runtime.loop import Loop
 from fva.runtime.service_link import ServiceLink
-from fva.signals import Direction, Value
+from fva.signals import UNMAPPED, Direction, Value
 from fva.tape import Entry
 from fva.vehicle.model import Vehicle
 from fva.version import VERSION
@@ -54,7 +54,7 @@ class Reporter:
         self._ports = dict.fromkeys(loop.engine.ports, "down")
         self._outputs: dict[str, Value] = {}
         self._readback: dict[str, Value] = {}
-        self._reports = 0
+        self._reports = self._recorder_gaps = 0
         self._leases = Leases(loop, log.tell)
         link.on_message = self._hear
         self._timer = loop.timer(self.report)
@@ -67,6 +67,7 @@ class Reporter:
             self._engine.tape_state()
         elif isinstance(message, RecorderNews):
             fault = Fault(f"nothing is recorded: {message.trouble}", Severity.WARNING, ("fva.condition",))
+            self._recorder_gaps += bool(message.trouble) and "fva.recorder" not in self._engine.faults.active
             self._engine.faults.report("fva.recorder", fault if message.trouble else None)
             if message.gap:
                 self._log.tell("warning", message.gap)
@@ -153,10 +154,15 @@ class Reporter:
         for state in self._engine.ports.values():
             if state.port is not None:
                 changed |= state.adapter.readback()
+            else:  # nothing is on its wire now
+                shown = (name for name in state.outputs if self._readback.get(name, UNMAPPED) is not UNMAPPED)
+                changed |= dict.fromkeys(shown, UNMAPPED)
         self._readback |= changed
         return self._masked(self._readback if is_full else changed)
 
     def _counters(self) -> Counters:
         loop = self._loop
         by_port = {name: dict(state.counters) for name, state in self._engine.ports.items()}
-        return Counters(by_port, loop.lateness, loop.processing, loop.stalls, self._link.restarts)
+        return Counters(
+            by_port, loop.lateness, loop.processing, loop.stalls, self._link.restarts, self._recorder_gaps
+        )

@@ -59,7 +59,7 @@ def create_app(view: View, desk: ForceDesk) -> Guard:
 
     @app.exception_handler(RequestValidationError)
     async def malformed(request: Request, error: RequestValidationError) -> JSONResponse:
-        return JSONResponse({"detail": 'the body is JSON such as {"value": true}'}, 422)
+        return JSONResponse({"detail": 'the body is JSON: {"value": true} to force, {"lease": 1} to renew'}, 422)
 
     app.include_router(forcing_routes(view, desk))
     return Guard(app, view.hello.access, add_pages(app) | {"/health/live", "/openapi.json"})

@@ -24,11 +24,16 @@ class ForceDesk:
         self._waiting: dict[int, asyncio.Future[ForceReply]] = {}
 
     async def ask(
-        self, request: Request, action: Literal["force", "renew", "release"], name: str, value: Known | None = None
-    ) -> None:
+        self,
+        request: Request,
+        action: Literal["force", "renew", "release"],
+        name: str,
+        value: Known | None = None,
+        lease: int = 0,
+    ) -> dict[str, Any]:
         number, client = next(self._numbers), request.client.host if request.client else "an unknown client"
         reply = self._waiting[number] = asyncio.get_running_loop().create_future()
-        self._send(ForceRequest(number, action, name[:200], value, client, time.monotonic() + _ANSWER_S / 2))
+        self._send(ForceRequest(number, action, name[:200], value, lease, client, time.monotonic() + _ANSWER_S / 2))
         try:
             answer = await asyncio.wait_for(reply, _ANSWER_S)
         except TimeoutError:
@@ -37,6 +42,7 @@ class ForceDesk:
             del self._waiting[number]
         if answer.refusal:
             raise HTTPException(answer.status, answer.refusal)
+        return {"name": name, "lease": answer.lease or None, "lease_s": LEASE_S if answer.lease else 0}
 
     def hear(self, reply: ForceReply) -> None:
         if (waiting := self._waiting.get(reply.number)) and not waiting.done():
@@ -60,19 +66,19 @@ def forcing_routes(view: View, desk: ForceDesk) -> APIRouter:
         """
         if not isinstance(value, Known):
             raise HTTPException(422, "the value is true, false, a number or a text")
-        await desk.ask(request, "force", name, value)
-        return {"name": name, "lease_s": LEASE_S}
+        return await desk.ask(request, "force", name, value)
 
     @router.post("/api/v1/forces/{name}/renew")
-    async def renew(name: str, request: Request) -> dict[str, Any]:
-        """Keeps a force for another three seconds. 409 once it has ended: a renewal never starts one."""
-        await desk.ask(request, "renew", name)
-        return {"name": name, "lease_s": LEASE_S}
+    async def renew(name: str, lease: Annotated[int, Body(embed=True)], request: Request) -> dict[str, Any]:
+        """Keeps a force for another three seconds. The body's `{"lease": ...}` is the number that PUT gave.
+
+        409 once that force has ended or been replaced: a renewal never starts one.
+        """
+        return await desk.ask(request, "renew", name, lease=lease)
 
     @router.delete("/api/v1/forces/{name}")
     async def release(name: str, request: Request) -> dict[str, Any]:
         """Ends a force."""
-        await desk.ask(request, "release", name)
-        return {"name": name, "lease_s": 0}
+        return await desk.ask(request, "release", name)
 
     return router

@@ -83,7 +83,7 @@ class Exposition(Collector):
         state = "off" if recorder is None else "recording" if recorder.is_recording else "failing"
         states = {(each,): each == state for each in ("off", "recording", "failing")}
         yield _gauge("fva_recorder_state", "1 for the recorder's present state", ["state"], states)
-        yield CounterMetricFamily("fva_recorder_gaps", "Gaps in the recording", recorder.gaps if recorder else 0)
+        yield CounterMetricFamily("fva_recorder_gaps", "Gaps in the recording", view.counters.recorder_gaps)
 
     def _ports(self) -> Iterator[Metric]:
         ports, states = self._view.hello.ports, self._view.ports

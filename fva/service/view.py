@@ -23,7 +23,7 @@ class View:
         used = {name for entry in hello.entries.values() for name in _uses(entry)}
         self.used = [name for name in self.entries if name in used]
         self.values: dict[str, Value] = {}
-        self.counters = Counters({}, Histogram(), Histogram(), 0, 0)
+        self.counters = Counters({}, Histogram(), Histogram(), 0, 0, 0)
         self.events: deque[dict[str, Any]] = deque(maxlen=100)
         self.faults: dict[str, tuple[str, str]] = {}
         self.revision = 0

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field
 
 from fva.errors import suggestion
-from fva.ports.packets import PacketAdapter
+from fva.rules.nodes import CallNode
 from fva.settings import Rule, Table, under, validate
 from fva.signals import Direction, Kind, Signal
 from fva.track.node import TrackNode
@@ -52,9 +52,17 @@ def check_forcing(vehicle: Vehicle, findings: Findings) -> None:
             cause = f"{name} bears on the way from {guarded[name]} to an output, so a force could override ETCS"
         elif name in vehicle.personal:
             cause = f"{name} is personal data, or is linked to it by a rule"
+        elif output := _held_after_a_block(name, vehicle):
+            cause = f"{name} reaches {output} through a block, and that output could hold on to it after the force"
         else:
             continue
         findings.problem("forcing.signals", cause)
+
+
+def _held_after_a_block(name: str, vehicle: Vehicle) -> str | None:
+    blocks = [each for each in vehicle.downstream([name]) if isinstance(vehicle.producers.get(each), CallNode)]
+    reached = vehicle.downstream(blocks) & vehicle.signals.keys()
+    return min((each for each in reached if vehicle.signals[each].hold), default=None)
 
 
 def _guarded(vehicle: Vehicle) -> dict[str, str]:
@@ -72,14 +80,14 @@ def _guarded(vehicle: Vehicle) -> dict[str, str]:
                 node = vehicle.producers.get(name)
                 # What feeds [track] can move its own commands, but not those of ETCS.
                 pending += () if node is None or isinstance(node, TrackNode) else node.reads
+        sent = {
+            name for name in guarded if name in vehicle.signals and vehicle.signals[name].direction is Direction.OUT
+        }
+        guarded = dict.fromkeys(vehicle.other_levels(sent), command) | guarded
     return guarded
 
 
 def _commands(vehicle: Vehicle) -> list[str]:
     """By wire or by bus, plain-named or raw."""
     names = [name for name, signal in vehicle.signals.items() if _COMMAND_WIRES & set(signal.wire.split())]
-    for port, adapter in vehicle.adapters.items():
-        for exchange in adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else ():
-            codings = [coding for coding in exchange.codec.packet.codings if f"{port}.{coding.name}" in names]
-            names += [f"{port}.{field}" for coding in codings for field in coding.fields]
-    return names
+    return [*names, *sorted(vehicle.other_levels(names))]

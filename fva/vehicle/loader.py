@@ -25,7 +25,7 @@ from fva.vehicle.rulebook import Rulebook
 from fva.vehicle.schema import FaultSettings, Identity, Sections
 from fva.vehicle.track import TrackSection
 from fva.vehicle.train_data import TrainDataSection
-from fva.vehicle.wiring import link_wires
+from fva.vehicle.wiring import link_wires, remark_on_national_systems
 
 
 def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, Any] | None = None) -> Vehicle:
@@ -58,6 +58,7 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
     add_implied_rules(adapters, rulebook)
     refuse_both_levels(adapters, rulebook, findings)
     link_wires(adapters, rulebook, findings)
+    remark_on_national_systems(adapters, rulebook, findings)
     _add_faults(sections.faults, adapters, rulebook, findings)
     if not table.get("ports"):
         findings.problem("ports", "is required: a vehicle has at least one port")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from fva.errors import Problem
 from fva.ports.adapter import Adapter
+from fva.ports.packets import PacketAdapter
 from fva.rules.functions import Function
 from fva.rules.graph import Node
 from fva.signals import Kind, Signal
@@ -62,7 +63,19 @@ class Vehicle:
         sources = self.upstream(name for name, signal in self.signals.items() if signal.personal)
         # A mere condition, such as "a cab is open", carries nothing personal on to the other rules that read it.
         conditions = {name for name, signal in self.signals.items() if signal.kind in (Kind.BOOLEAN, Kind.ENUM)}
-        return frozenset(sources | self.downstream(name for name in sources - conditions if "#" not in name))
+        personal = sources | self.downstream(name for name in sources - conditions if "#" not in name)
+        return frozenset(personal | self.other_levels(personal - conditions))
+
+    def other_levels(self, names: Collection[str]) -> set[str]:
+        """The raw variables of these plain-named signals, and the plain-named signals of these raw variables."""
+        found: set[str] = set()
+        for adapter in self.adapters.values():
+            for exchange in adapter.exchanges.values() if isinstance(adapter, PacketAdapter) else ():
+                prefix = exchange.codec.prefix
+                for coding in exchange.codec.packet.codings:
+                    plain, raw = prefix + coding.name, [prefix + field for field in coding.fields]
+                    found.update(raw if plain in names else [plain] if any(name in names for name in raw) else ())
+        return found & self.signals.keys()
 
 
 def _reachable(names: Iterable[str], edges: Mapping[str, Sequence[str]]) -> set[str]:

@@ -1,5 +1,6 @@
-"""A function goes by wire or by bus, not by both (SUBSET-119 2.1.1.10.1)."""
+"""SUBSET-119's rules on a whole mapping, such as that no function goes by both wire and bus (2.1.1.10.1)."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -47,3 +48,13 @@ def _flag(signal: Signal, wire: str, on_bus: str, findings: Findings) -> None:
     else:
         cause = f"{signal.name} ({wire}) and {on_bus} give one function by both wire and bus"
         findings.remark(key, f"{cause}; the on-board must evaluate only one (SUBSET-119 2.1.1.10.1, 2.1.1.10.2)")
+
+
+def remark_on_national_systems(adapters: Mapping[str, Adapter], rulebook: Rulebook, findings: Findings) -> None:
+    """All sixteen share their validity bits, so one without a rule cannot be sent as not provided."""
+    for port in adapters:
+        names = [name for name in rulebook.signals if re.fullmatch(rf"{port}\.national_system_\d+_isolated", name)]
+        mapped = [name for name in names if name in rulebook.written]
+        if 0 < len(mapped) < len(names):
+            cause = f"{len(names) - len(mapped)} national systems have no rule, and may be read as not isolated"
+            findings.remark(rulebook.key_of(mapped[0]), f"{cause}: map all sixteen")

@@ -74,7 +74,9 @@ class Choice(Coding):
                 return value  # type: ignore[no-any-return]
         if self.otherwise is not None:
             return self.otherwise
-        is_pair = len(codes) > 1 or self.shares_validity
+        is_pair = (
+            len(codes) > 1 and not self.unit
+        ) or self.shares_validity  # a platform height is one code in four bits
         return Invalid(Reason.DISCREPANCY) if is_pair else SPARE
 
     def encode(self, value: Any) -> Codes:

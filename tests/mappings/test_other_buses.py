@@ -90,3 +90,9 @@ def test_profinet_image_has_the_layout_of_appendix_a(tmp_path):
         *(f"track_condition_1_{part}" for part in ("id", "type", "entry", "exit")),
     ]
     assert [bench[f"etcs.{name}"] for name in names] == [False, 15000, 800, 7, "lower_pantograph", 100, 200]
+
+
+def test_brake_status_is_a_number_on_profinet(tmp_path):
+    bench = Bench(tmp_path, BUSES["profinet"], "[map]\netcs.electropneumatic_brake_available = false")
+    codec = bench.vehicle.adapters["etcs"].exchanges["TR1"].codec
+    assert codec.encode(bench.engine.ports["etcs"].outputs).to_bytes(14)[7] == 0b10  # Table 4-1: bit 1, inactive

@@ -78,7 +78,7 @@ def test_slow_packet_has_each_variable_and_nibble_in_its_place():
 def test_invalid_value_goes_as_unknown_or_else_as_restrictive():
     names = fva.decode("ato", "fast", bytes(16), bit_order="msb")
     plain = {name: UNKNOWN for name in names if name.islower()}
-    assert encoded("ato", "fast", plain) == "7fff ffff ffff ffff ffff 0000 00ff 02c0"
+    assert encoded("ato", "fast", plain) == "7fff ffff ffff ffff ffff 0000 0cff 02c0"
     assert encoded("ato", "fast", {name: UNKNOWN for name in names if name not in plain}) == encoded(
         "ato", "fast", plain
     )

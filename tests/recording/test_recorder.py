@@ -81,6 +81,8 @@ def test_full_disk_costs_only_the_recording_and_the_gap_is_reported(tmp_path, ne
     gateway.wait_until("ok")
     wait_for(lambda: "after a gap of" in gateway.log)
     assert (gateway.metric("fva_recorder_gaps_total"), gateway.children()) == (1, [service])
+    os.kill(service, signal.SIGKILL)
+    wait_for(lambda: gateway.metric("fva_recorder_gaps_total") == 2, "the gap of a restart")
     gateway.close()
     assert "it follows a gap" in fva("replay", depot.vehicle, folder)[2]
 
@@ -134,7 +136,7 @@ def test_oldest_files_make_room_and_other_files_stay(tmp_path, closing, monkeypa
     control.close()
     assert 100_000 < sum(path.stat().st_size for path in files_in(tmp_path)) <= 200_000
     assert (tmp_path / "notes.mcap").read_text() == "mine"
-    assert control.recorder.gaps == 0
+    assert set(control.heard) == {StateWanted()}
 
 
 def test_slow_disk_never_holds_up_the_caller(tmp_path, closing, monkeypatch):
@@ -147,3 +149,12 @@ def test_slow_disk_never_holds_up_the_caller(tmp_path, closing, monkeypatch):
     disk.set()
     wait_for(lambda: control.report() or any(getattr(news, "gap", "") for news in control.heard), "the gap's end")
     assert control.heard[-1].gap.endswith("the disk is too slow")
+
+
+def test_old_files_make_way_on_a_disk_that_is_smaller_than_the_limit(tmp_path, closing, monkeypatch):
+    for name, value in {"_SYNC_S": 0, "_RETRY_S": 0.02, "_LARGEST_FILE": 4000, "_RESERVE_BYTES": 1 << 62}.items():
+        monkeypatch.setattr(f"fva.recording.recorder.{name}", value)
+    control = closing(Control(tmp_path, 10**9))
+    wait_for(lambda: control.report() or any("000009" in path.name for path in files_in(tmp_path)), "nine files")
+    control.close()
+    assert 2 <= len(files_in(tmp_path)) <= 3

@@ -74,6 +74,25 @@ def test_force_ends_with_the_rule_and_no_output_holds_on_to_it(tmp_path, key, fo
     assert isinstance(bench[forced], Invalid)
 
 
+def test_stopping_gateway_leaves_no_forced_value_on_an_output_that_holds(tmp_path):
+    bench = Bench(tmp_path, etcs_port("OBU1"), RACK, forcing("io.pantograph"))
+    bench.set({"io.key": True, "io.order": False})
+    bench.engine.force("io.pantograph", True)
+    bench.engine.stop()
+    assert bench.output("io.pantograph") is False
+
+
+def test_check_refuses_a_signal_that_a_block_could_leave_on_an_output_that_holds(tmp_path):
+    delayed = RACK.replace('"io.order"', '"off_delay(io.order, ms=2000)"')
+    [problem] = problems(tmp_path, etcs_port("OBU1"), delayed, forcing("io.order"))
+    assert "io.order reaches io.pantograph through a block" in problem
+
+
+def test_check_refuses_the_raw_variable_of_a_guarded_output(tmp_path, fva):
+    (tmp_path / "site.toml").write_text('forcing.signals = ["ato.Q_RST_BrakeStat"]')
+    assert "could override ETCS" in fva("check", "trdp_ato_emu", "--site", tmp_path / "site.toml")[2]
+
+
 @pytest.fixture
 def depot(tmp_path, net, closing):
     depot = closing(Depot(tmp_path, net))
@@ -91,7 +110,7 @@ def test_force_needs_token_list_rule_and_a_fitting_value(depot):
     turn_key(depot, True)
     assert depot.ask("PUT", "io.lamp", {"value": True}, token=TOKEN[:-1])[0] == 401
     assert depot.ask("PUT", "io.horn", {"value": True})[0] == 403
-    assert depot.ask("POST", "io.lamp/renew") == (409, "the force has ended")
+    assert depot.renew("io.lamp") == (409, "the force has ended")
     for name, body in [("io.lamp", {"value": 1}), ("io.level", {"value": 101}), ("io.level", b'{"value": NaN}')]:
         assert depot.ask("PUT", name, body)[0] == 422
     for body in ({"value": None}, {"value": [1]}, b"{", b"[NaN]", {}):
@@ -106,7 +125,7 @@ def test_force_shows_everywhere_and_ends_when_it_is_not_renewed(depot):
     assert depot.ask("PUT", "io.level", {"value": 42})[0] == 200
 
     def renewed(condition):
-        assert depot.ask("POST", "io.level/renew")[0] == 200
+        assert depot.renew("io.level")[0] == 200
         return condition
 
     wait_for(
@@ -127,9 +146,12 @@ def test_force_does_not_come_back_with_the_key(depot):
     assert depot.ask("PUT", "io.lamp", {"value": True})[0] == 200
     turn_key(depot, False)
     turn_key(depot, True)
-    assert depot.ask("POST", "io.lamp/renew")[0] == 409
+    assert depot.renew("io.lamp")[0] == 409
     wait_for(lambda: "io.lamp is no longer forced: the maintenance rule has dropped" in depot.gateway.log)
     assert depot.ask("PUT", "io.lamp", {"value": True})[0] == 200
+    replaced = depot.lease
+    assert depot.ask("PUT", "io.lamp", {"value": False})[0] == 200
+    assert (depot.renew("io.lamp", replaced)[0], depot.renew("io.lamp")[0]) == (409, 200)
     assert depot.ask("DELETE", "io.lamp")[0] == 200
     wait_for(lambda: "127.0.0.1 has released it" in depot.gateway.log)
 

@@ -35,6 +35,7 @@ class Depot:
         self.vehicle = write_vehicle(folder / "vehicle", VEHICLE.replace("NET", net))
         self.token_file = folder / "force.token"
         self.token_file.write_text(TOKEN + "\r\n", encoding="utf-16")
+        self.lease = 0
         self.rack = Rack(f"{net}.1", 5020)
         self.gateway = Gateway(folder, self.vehicle, "--force-token", self.token_file, *flags, **options)
 
@@ -44,7 +45,12 @@ class Depot:
     def ask(self, method, path, body=None, token=TOKEN):
         url = f"{self.gateway.url}/api/v1/forces/{path}"
         status, text = fetch(url, method, body, {"Authorization": f"Bearer {token}"})
-        return status, json.loads(text).get("detail") if text else None
+        answer = json.loads(text or "{}")
+        self.lease = answer.get("lease", self.lease)
+        return status, answer.get("detail")
+
+    def renew(self, name, lease=None):
+        return self.ask("POST", f"{name}/renew", {"lease": lease or self.lease})
 
     def close(self):
         self.gateway.close()

@@ -535,3 +535,42 @@ def test_restart_in_the_middle_of_a_change_remembers_no_system(tmp_path, kept):
 def test_impossible_track_is_refused(tmp_path, old, new, cause):
     [problem] = problems(tmp_path, (ETCS + IO + TRACK).replace(old, new))
     assert cause in problem
+
+
+@pytest.mark.parametrize(("second", "places"), [(640, [350, 800]), (800, [350, 560, 750, 960])])
+def test_zones_merge_only_when_the_equipment_cannot_cycle_between_them(tmp_path, second, places):
+    train = Train(tmp_path, (1, AIR, 400, 450), (2, AIR, second, second + 50)).run_to(1100)
+    assert train.places("close_air_intake") == near(*places)
+
+
+def test_standing_short_of_the_lowering_point_keeps_a_given_command(tmp_path):
+    """The pantograph's own time counts in "well short": here it would be due again as soon as the train moved."""
+    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), speed=5).run_to(360)
+    assert train.state()[:3] == [True, True, True]
+    train.speed = 0
+    assert train.run(60).state()[:3] == [True, True, True]
+
+
+def test_pantograph_that_has_passed_stays_up_when_the_exit_jumps_ahead_of_a_moving_train(tmp_path):
+    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450)).run_to(480)
+    train.line = [(1, PANTOGRAPH, 400, 490)]
+    assert train.run(0.4).state("lower_pantograph_front") == [False]
+    train.speed = 0
+    assert train.run(0.4).state("lower_pantograph_front") == [True]
+
+
+def test_supply_says_why_it_is_not_known(tmp_path):
+    assert Train(tmp_path)["track.voltage"].detail == "not announced so far"
+    assert Train(tmp_path, retained=Retained(damage="it is torn"))["track.voltage"].detail == "it is torn"
+
+
+def test_vehicle_without_stated_pantographs_protects_its_whole_length(tmp_path, monkeypatch):
+    bare = "\n".join(line for line in TRACK.split("\n") if not line.startswith("pantographs"))
+    monkeypatch.setitem(globals(), "TRACK", bare)
+    train = Train(tmp_path, (1, MAIN_SWITCH, 400, 450)).run_to(700)
+    assert train.places("open_main_switch") == near(370, 560)
+
+
+def test_summary_command_ends_with_the_last_pantograph_while_the_switch_stays_open(tmp_path):
+    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), (2, MAIN_SWITCH, 460, 700)).run_to(900)
+    assert train.places("lower_pantograph") == near(300, 540)

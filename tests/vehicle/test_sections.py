@@ -228,3 +228,17 @@ def test_train_status_is_the_worst_fault_that_bears_on_each_application(tmp_path
     assert statuses() == ["warning", "critical", "critical"]
     bench.engine.disconnected("io", "gone")
     assert statuses() == ["error", "running", "error"]
+
+
+def test_national_systems_that_are_mapped_in_part_get_a_remark(tmp_path):
+    [remark] = Bench(tmp_path, etcs_port("TR1"), "[map]\netcs.national_system_2_isolated = false").vehicle.remarks
+    assert remark.cause == "15 national systems have no rule, and may be read as not isolated: map all sixteen"
+
+
+def test_personal_value_is_masked_at_both_levels_of_its_output(tmp_path):
+    port = (
+        '[ports.u]\nadapter = "udp"\nlocal = "127.0.0.8"\npeer = "127.0.0.7"\n[ports.u.packets.p]\ndirection = "in"'
+    )
+    field = 'size = 1\ncycle_ms = 50\nfields.badge = { at = 0, type = "uint8", personal = true }'
+    vehicle = Bench(tmp_path, etcs_port("TR1"), port, field, '[map]\netcs.set_speed = "u.p.badge"').vehicle
+    assert vehicle.personal == {"u.p.badge", "etcs.set_speed", "etcs.TR_OBU_SetSpeedValue"}

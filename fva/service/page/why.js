@@ -4,7 +4,7 @@ import { byId, element, setList, setText } from "./dom.js";
 import { ask, tokens } from "./gateway.js";
 
 const RENEW_MS = 1000;
-const leases = new Set(); // the forces that this page keeps alive
+const leases = new Map(); // the forces that this page keeps alive, each with its number
 let signal = null;
 let turn = 0;
 let isAsking = false;
@@ -71,8 +71,8 @@ async function change(method, body) {
   tokens.force = byId("force-token").value.trim();
   leases.delete(name);
   try {
-    await ask(`forces/${encodeURIComponent(name)}`, { method, body });
-    if (body) leases.add(name);
+    const { lease } = await ask(`forces/${encodeURIComponent(name)}`, { method, body });
+    if (lease) leases.set(name, lease);
     setText(byId("force-error"), "");
   } catch (error) {
     setText(byId("force-error"), `Refused: ${error.message}`);
@@ -85,7 +85,8 @@ byId("force").addEventListener("submit", (event) => {
 });
 byId("force-end").addEventListener("click", () => change("DELETE"));
 setInterval(() => {
-  for (const name of leases) {
-    ask(`forces/${encodeURIComponent(name)}/renew`, { method: "POST" }).catch(() => leases.delete(name));
+  for (const [name, lease] of leases) {
+    ask(`forces/${encodeURIComponent(name)}/renew`, { method: "POST", body: { lease } })
+      .catch(() => leases.get(name) === lease && leases.delete(name));
   }
 }, RENEW_MS);
