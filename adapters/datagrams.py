@@ -70,6 +70,10 @@ class DatagramAdapter(PacketAdapter):
         super().__init__(settings, setup)
         self.routes = {name: self._route(exchange) for name, exchange in self.exchanges.items()}
         self._host: str = settings.local.host
+        if settings.peer == settings.local and any(
+            route.destination == settings.peer for route in self.routes.values()
+        ):
+            setup.remark("peer", "is the same as `local`, so the gateway talks to itself")
 
     def _route(self, exchange: Exchange) -> Route:
         packet, port = exchange.settings, self.settings
@@ -98,9 +102,14 @@ class DatagramAdapter(PacketAdapter):
         peer._host = sources[0] if sources else next(iter(self.routes.values())).destination.host
         return peer
 
+    def _heard(self) -> set[Endpoint]:
+        return {self.routes[name].destination for name, e in self.exchanges.items() if e.direction is Direction.IN}
+
+    def addresses(self) -> list[str]:
+        return sorted(str(address) for address in self._heard() if not _is_group(address.host))
+
     def connect(self) -> Connection:
-        heard = {self.routes[name].destination for name, e in self.exchanges.items() if e.direction is Direction.IN}
-        return Sockets(self._host, heard, self.settings.priority, self.settings.ttl)
+        return Sockets(self._host, self._heard(), self.settings.priority, self.settings.ttl)
 
     def as_received(self, address: Any) -> Any:
         return self._host, address[1]

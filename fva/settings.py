@@ -134,6 +134,8 @@ def parse_endpoint(text: object, default_port: int | None, names: bool = False) 
     port = int(match[2]) if match[2] else default_port
     if port is None or not 0 < port < 65536:
         raise ValueError(f"needs a port number from 1 to 65535 after the colon, in {text!r}")
+    if match[1].isdigit() and not match[2]:
+        raise ValueError(f"needs the host before the port, as in '127.0.0.1:{match[1]}'")
     is_name = names and not match[1].replace(".", "").isdigit()
     return Endpoint(match[1] if is_name else _ipv4(match[1]), port)
 

@@ -115,5 +115,9 @@ class Adapter(ABC):
         """Settings that move the port onto this machine: for the gateway's end, and for the peer's."""
         return None
 
+    def addresses(self) -> list[str]:
+        """What only one port can open."""
+        return []
+
     def names(self, direction: Direction) -> list[str]:
         return [signal.name for signal in self.signals if signal.direction is direction]

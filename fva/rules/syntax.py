@@ -1,6 +1,7 @@
 """Parses a rule and finds the signals that it names. The text never reaches `eval`."""
 
 import ast
+import re
 import warnings
 from collections.abc import Iterator
 
@@ -33,7 +34,9 @@ def parse(rule: object) -> ast.expr:
         if "too many nested" in str(error):
             raise too_deep from None
         where = f" at character {error.offset}" if isinstance(error, SyntaxError) and error.offset else ""
-        raise RuleError(f"not a valid expression{where}: {error.args[0]}") from None
+        is_foreign = re.search(r"&&|\|\||!(?!=)|\b(AND|OR|NOT)\b|(?<![=!<>\w])=(?!=)", text)
+        hint = "; rules spell these `and`, `or`, `not` and `==`" if is_foreign else ""
+        raise RuleError(f"not a valid expression{where}: {error.args[0]}{hint}") from None
     level: list[ast.AST] = [tree]
     for _ in range(MAX_DEPTH):
         level = [child for node in level if signal_name(node) is None for child in _operands(node)]

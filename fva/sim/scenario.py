@@ -147,6 +147,10 @@ class _StepReader:
             return
         exchanges = peer.exchanges if isinstance(peer, PacketAdapter) else {}
         sent = [name for name, exchange in exchanges.items() if exchange.direction == "out"]
+        is_sealed = any(exchanges[name].protection for name in sent if fault.packet in (None, name))
+        has_profisafe = isinstance(peer, PacketAdapter) and peer.settings.bus == "profinet"
+        if fault.kind in ("wrong_sid", "wrong_version") and not (is_sealed or has_profisafe):
+            self._problem("fault.kind", "needs SDT, without which it would change nothing")
         if fault.packet is not None and fault.packet not in sent:
             self._problem(
                 "fault.packet", f"is no packet that this port's peer sends{suggestion(fault.packet, sent)}"

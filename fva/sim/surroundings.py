@@ -53,6 +53,9 @@ def surroundings(
     start = {name: value for name, value in start.items() if name not in rulebook.written}
     if checks:
         rulebook = _rulebook(peers, file, scenario_findings)
+        rulebook.hints |= dict.fromkeys(
+            vehicle.signals, "the peers cannot see it; use `expect` for the gateway's own"
+        )
         for name, (key, rule) in checks.items():
             rulebook.add_rule(name, rule, key, Signal(name, Kind.BOOLEAN, Direction.INTERNAL))
         nodes = rulebook.compile(vehicle.functions)
@@ -93,8 +96,12 @@ def settable(table: Mapping[str, Any], signals: Mapping[str, Signal], problem: R
     sent = {name: s for name, s in signals.items() if s.direction is Direction.OUT or name.startswith("let.")}
     for name in dict(flattened(table)).keys() & signals.keys() - sent.keys():
         problem(name, "is not sent by a simulated peer, so it cannot be set")
+    wanted = {name: value for name, value in flattened(table) if name in sent or name not in signals}
+    hint = "; `invalidate` stands for a reading that the gateway refuses"
     return fitted(
-        {name: value for name, value in flattened(table) if name in sent or name not in signals}, sent, problem
+        wanted,
+        sent,
+        lambda key, cause: problem(key, cause + hint * (key in sent and sent[key].kind is Kind.NUMBER)),
     )
 
 

@@ -21,7 +21,11 @@ class Findings:
         return Problem(str(self._site if in_site else self._path), key, cause)
 
     def problem(self, key: str, cause: str) -> None:
-        self.problems.append(self._located(key, cause))
+        found = self._located(key, cause)
+        # A value that was refused is left out of further checks; that does not make it missing.
+        was_refused = any(each.key == key or each.key.startswith(f"{key}.") for each in self.problems[-50:])
+        if not (was_refused and cause.startswith("is required")):
+            self.problems.append(found)
 
     def remark(self, key: str, cause: str) -> None:
         self.remarks.append(self._located(key, cause))

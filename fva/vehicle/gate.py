@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from pydantic import Field
@@ -51,9 +51,16 @@ _SIGNALS = [
 SIGNALS = {signal.name.removeprefix("gate."): signal for signal in _SIGNALS}
 
 
-def add_gate(table: Mapping[str, Any] | None, has_track: bool, rulebook: Rulebook, findings: Findings) -> None:
+def add_gate(
+    table: Mapping[str, Any] | None, ports: Collection[str], has_track: bool, rulebook: Rulebook, findings: Findings
+) -> None:
     rulebook.hints["gate"] = "the vehicle file has no ato_gate" if table is None else "ato_gate has no `standstill`"
+    rulebook.hints["ato_gate"] = "ato_gate goes before the first table of the file"
     settings = None if table is None else validate(_Settings, table, under("ato_gate", findings.problem))
+    for key in ("ato", "etcs"):
+        if settings and (port := getattr(settings, key)) not in ports:
+            findings.problem(f"ato_gate.{key}", f"the vehicle has no port '{port}'")
+            rulebook.skip(port)
     if settings is None:
         if table is not None:
             rulebook.skip("gate")

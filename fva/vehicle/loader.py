@@ -20,7 +20,7 @@ from fva.vehicle.forcing import add_forcing, check_forcing
 from fva.vehicle.gate import add_gate
 from fva.vehicle.implied import add_implied_rules, add_packet44
 from fva.vehicle.model import Vehicle
-from fva.vehicle.ports import build_ports, refuse_both_levels
+from fva.vehicle.ports import build_ports, refuse_both_levels, without_misspelt_ports
 from fva.vehicle.rulebook import Rulebook
 from fva.vehicle.schema import FaultSettings, Identity, Sections
 from fva.vehicle.track import TrackSection
@@ -32,8 +32,9 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
     """Raises InputError. `overlay` is merged over the site file, as that is over the vehicle file."""
     path = locate(vehicle)
     site_table = read_toml(site) if site else {}
-    table = merged(merged(read_toml(path), site_table), overlay or {})
+    own_table = read_toml(path)
     findings = Findings(path, site, site_table)
+    table = merged(merged(own_table, without_misspelt_ports(site_table, own_table, findings)), overlay or {})
     identity = validate(
         Identity, {key: table[key] for key in Identity.model_fields if key in table}, findings.problem
     )
@@ -49,7 +50,7 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
         rulebook.add_rule(f"fault.{name}", fault.when, f"faults.{name}.when", _fault_signal(name, fault))
     track = TrackSection(sections.track, rulebook, findings)
     train_data = TrainDataSection(sections.train_data, rulebook, findings)
-    add_gate(sections.ato_gate, sections.track is not None, rulebook, findings)
+    add_gate(sections.ato_gate, sections.ports, sections.track is not None, rulebook, findings)
     forceable = add_forcing(sections.forcing, rulebook, findings)
     adapters = build_ports(sections.ports, path.parent, rulebook, findings)
     track.link(adapters, list(sections.ports))

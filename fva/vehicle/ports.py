@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fva.errors import InputError
+from fva.errors import InputError, suggestion
 from fva.ports.adapter import Adapter, Setup
 from fva.ports.packets import PacketAdapter
 from fva.settings import under, validate
@@ -12,7 +12,19 @@ from fva.vehicle.discovery import adapter_class
 from fva.vehicle.findings import Findings
 from fva.vehicle.rulebook import Rulebook
 
-RESERVED_NAMES = ("let", "fva", "track", "fault", "gate", "sim", "train_data", "packet44", "true", "false")
+RESERVED_NAMES = (
+    "let",
+    "fva",
+    "track",
+    "fault",
+    "gate",
+    "sim",
+    "train_data",
+    "packet44",
+    "forcing",
+    "true",
+    "false",
+)
 
 
 def build_ports(
@@ -41,7 +53,31 @@ def build_ports(
                 rulebook.skip(f"{name}.{part}")
         if isinstance(adapter, PacketAdapter):
             _explain_unlisted(adapter, table, rulebook)
+    _refuse_shared_addresses(adapters, findings)
     return adapters
+
+
+def without_misspelt_ports(
+    site: Mapping[str, Any], vehicle: Mapping[str, Any], findings: Findings
+) -> Mapping[str, Any]:
+    """A site file may add a port, but then it names the adapter."""
+    ports, known = site.get("ports"), vehicle.get("ports")
+    if not isinstance(ports, dict) or not isinstance(known, dict):
+        return site
+    misspelt = [
+        n for n, table in ports.items() if n not in known and isinstance(table, dict) and "adapter" not in table
+    ]
+    for name in misspelt:
+        findings.problem(f"ports.{name}", f"the vehicle has no such port{suggestion(name, known)}")
+    return {**site, "ports": {name: table for name, table in ports.items() if name not in misspelt}}
+
+
+def _refuse_shared_addresses(adapters: Mapping[str, Adapter], findings: Findings) -> None:
+    owners: dict[str, str] = {}
+    for name, adapter in adapters.items():
+        for address in adapter.addresses():
+            if owners.setdefault(address, name) != name:
+                findings.problem(f"ports.{name}", f"{address} is already used by ports.{owners[address]}")
 
 
 def _build(table: Mapping[str, Any], setup: Setup) -> Adapter | None:

@@ -98,7 +98,10 @@ class Rulebook:
         return nodes
 
     def _names_are_sound(self, target: str, rule: _Rule, computed: set[str]) -> bool:
-        causes = [self._target_fault(target, rule, computed), *(self._operand_fault(name) for name in rule.reads)]
+        causes = [
+            self._target_fault(target, rule, computed),
+            *(self._operand_fault(name, target) for name in rule.reads),
+        ]
         for cause in filter(None, causes):
             self._findings.problem(rule.key, cause)
         return not any(causes) and (target in self.signals or _is_let(target))
@@ -113,11 +116,12 @@ class Rulebook:
             return f"{target} is an input, so no rule can assign it"
         return None
 
-    def _operand_fault(self, name: str) -> str | None:
+    def _operand_fault(self, name: str, target: str) -> str | None:
         if name in self._rules:
             return None
         if name not in self.signals:
-            return self._missing(name, [*self.signals, *filter(_is_let, self._rules)])
+            known = [*self.signals, *filter(_is_let, self._rules)]
+            return self._missing(name, [each for each in known if each != target])
         if self.signals[name].direction is Direction.OUT and not (self._outputs_are_set or self._is_skipped(name)):
             return f"{name} is an output without a rule, so it has no value to read"
         return None

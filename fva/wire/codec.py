@@ -141,6 +141,7 @@ class Codec:
         self.slots = {slot.field.name: slot for slot in every_slot if slot.field.name}
         self._raw = [self.slots[field.name] for field in packet.raw_fields]
         self._coded = [_CodedSignal(coding, self.slots, prefix + coding.name) for coding in packet.codings]
+        self._written = [coded for coded in self._coded if not coded.coding.is_derived]
         self._readers = [(slot.mask | slot.valid_mask, slot.name, _raw_reader(slot)) for slot in self._raw]
         self._readers += [(coded.depends_on, coded.name, coded.read) for coded in self._coded]
         self.names = [name for _, name, _ in self._readers]
@@ -154,7 +155,7 @@ class Codec:
     def encode(self, values: Mapping[str, Value]) -> int:
         """Takes values that their signals accept. What is absent or invalid has its validity bit clear."""
         image = spoiled = 0
-        for coded in self._coded:
+        for coded in self._written:
             value = values.get(coded.name, UNMAPPED)
             if value is UNMAPPED and self._raw:
                 image |= coded.unmapped

@@ -114,3 +114,11 @@ def test_same_file_plays_live_against_a_real_gateway(tmp_path, net, closing):
     )
     assert run.returncode == 0, run.stdout + run.stderr
     assert "1 expectations met, 0 not met; 1 about the gateway's inside" in run.stdout
+
+
+def test_fault_that_would_change_nothing_is_refused(tmp_path, fva):
+    step = '{ fault = { port = "io", kind = "wrong_sid" }, check = "track.cut_traction" }'
+    (tmp_path / "s.toml").write_text(f'format = 1\nname = "x"\nstep = [{step}]')
+    errors = fva("test", "relay_loco", tmp_path / "s.toml")[2]
+    assert "step[1].fault.kind: needs SDT" in errors
+    assert "the peers cannot see it; use `expect`" in errors

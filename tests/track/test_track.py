@@ -572,5 +572,5 @@ def test_vehicle_without_stated_pantographs_protects_its_whole_length(tmp_path, 
 
 
 def test_summary_command_ends_with_the_last_pantograph_while_the_switch_stays_open(tmp_path):
-    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), (2, MAIN_SWITCH, 460, 700)).run_to(900)
-    assert train.places("lower_pantograph") == near(300, 540)
+    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), (2, MAIN_SWITCH, 460, 700), (3, PANTOGRAPH, 3000, 3050))
+    assert train.run_to(900).places("lower_pantograph") == near(300, 542)

@@ -154,3 +154,27 @@ def test_driver_id_taints_what_feeds_it_but_not_all_that_shares_a_condition(tmp_
     personal = load(write_vehicle(tmp_path, etcs_port("driver"), badge, rules)).personal
     assert {"etcs.driver_id", "etcs.TR_OBU_Driver_ID_1", "io.badge", "io.key", "let.copy"} <= personal
     assert "io.loop" not in personal
+
+
+def test_two_ports_on_one_address_are_refused(tmp_path):
+    found = problems(tmp_path, etcs_port("OBU1"), etcs_port("OBU1").replace("ports.etcs", "ports.rear"))
+    assert found == ["vehicle.toml: ports.rear: 127.0.0.2:17224 is already used by ports.etcs"]
+
+
+def test_misspelt_port_is_blamed_on_the_site_file(tmp_path, fva):
+    (site := tmp_path / "site.toml").write_text('ports.ecs.local = "10.0.0.1"')
+    assert (
+        fva("check", "relay_loco", "--site", site)[2]
+        == f"{site}: ports.ecs: the vehicle has no such port. Did you mean 'etcs'?\n"
+    )
+
+
+def test_refused_value_is_not_also_called_missing(tmp_path):
+    [problem] = problems(tmp_path, etcs_port("OBU1").replace('peer = "127.0.0.1"', 'peer = "localhost"'))
+    assert "'localhost' is not an IPv4 address" in problem
+
+
+@pytest.mark.parametrize("rule", ["!etcs.service_brake", "true && false", "NOT true", "etcs.speed = 1"])
+def test_operator_of_another_language_gets_a_hint(tmp_path, rule):
+    [problem] = problems(tmp_path, etcs_port("OBU1"), f'[map]\nlet.x = "{rule}"')
+    assert problem.endswith("rules spell these `and`, `or`, `not` and `==`")
