@@ -84,9 +84,13 @@ def rtu(pdu: bytes, device: int) -> bytes:
 
 
 def split_rtu_request(buffer: bytes) -> tuple[int, bytes, bytes]:
-    """The device, the PDU (empty if there is none yet) and the rest."""
-    used, device, _, pdu = _RTU.decode(buffer)
-    return device, pdu, buffer[used:][-2 * _LARGEST_PDU :]
+    """The device, the PDU (empty if there is none yet) and the rest. Of several requests, only the last counts."""
+    last = (0, b"")
+    while True:
+        used, device, _, pdu = _RTU.decode(buffer)
+        buffer, last = buffer[used:], (device, pdu) if pdu else last
+        if not used or not buffer:
+            return *last, buffer[-2 * _LARGEST_PDU :]
 
 
 class RtuFraming:

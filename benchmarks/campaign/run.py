@@ -33,6 +33,7 @@ class Result:
 def campaign(name, count, seed, is_lenient):
     """It changes this process's priority and environment."""
     dice, result = random.Random(f"{seed} {name}"), Result()
+    take_priority()
     with (
         tempfile.TemporaryDirectory() as folder,
         Setting(name, records=True) as setting,
@@ -42,7 +43,6 @@ def campaign(name, count, seed, is_lenient):
         os.environ |= {"PYTHONPATH": folder, "CLOCK_FILE": folder + "/sitecustomize.py"}
         os.utime(os.environ["CLOCK_FILE"], (0, 1e6))
         gc.freeze()
-        take_priority()
         setting.start_gateway()
         trial = _Trial(setting, PATHS[name], pool, is_lenient)
         if trouble := trial.recover():

@@ -41,11 +41,11 @@ def run(vehicle: Vehicle, options: Options, on_start: Callable[[Loop], None] = l
         )
     with contextlib.ExitStack() as stack:
         listener = stack.enter_context(listen(options.http))
+        granted = tune()
         stack.enter_context(logging_to_stderr(options.log_timestamps))
         state_file = (
             stack.enter_context(contextlib.closing(StateFile(options.state_dir))) if options.state_dir else None
         )
-        granted = tune()
         loop = Loop(vehicle, state_file.read() if state_file else None, is_taped=options.recording is not None)
         loop.stop_on_signals()
         notifier = Notifier(loop)

@@ -5,6 +5,7 @@ import gc
 import os
 import resource
 import sys
+import threading
 
 PRIORITY = 20  # of SCHED_FIFO; below the kernel's interrupt threads, which run at 50
 _LOCK_ALL_ON_FAULT = 1 | 2 | 4  # MCL_CURRENT, MCL_FUTURE, MCL_ONFAULT
@@ -19,8 +20,22 @@ def tune() -> dict[str, bool]:
 
 
 def take_priority() -> bool:
-    """Threads and processes that start later run at normal priority."""
+    """Later threads run just below the caller, and later processes at normal priority.
+
+    A thread at normal priority could be put aside while it holds the interpreter's lock, and the loop with it.
+    """
     priority = os.sched_getparam(0).sched_priority or PRIORITY
+
+    def at_thread_start(*event: object) -> None:
+        sys.setprofile(None)
+        _set_priority(max(priority - 1, 1))
+
+    if is_granted := _set_priority(priority):
+        threading.setprofile(at_thread_start)
+    return is_granted
+
+
+def _set_priority(priority: int) -> bool:
     try:
         os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
     except OSError:

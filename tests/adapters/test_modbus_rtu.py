@@ -4,6 +4,7 @@ import pytest
 
 from fva import Direction, Reason
 from fva.vehicle.loader import load
+from fva_adapters.modbus.framing import split_rtu_request
 from tests.support.bench import Bench, problems, write_vehicle
 
 PORT = '[ports.io]\nadapter = "modbus"\nserial = "/dev/ttyS9"\nbaud = 115200\npoll_ms = 20\ntimeout_ms = 50\n'
@@ -130,3 +131,8 @@ def test_signal_list_reads_the_same_however_it_was_saved(tmp_path, data):
 def test_faulty_signal_list_is_refused_by_line_and_column(tmp_path, old, new, cause):
     [problem] = problems(tmp_path, PORT + 'signal_list = "io.csv"', io_csv=CSV.replace(old, new))
     assert problem.startswith(cause)
+
+
+def test_simulated_rack_that_has_stalled_answers_the_last_request_and_keeps_none():
+    requests = bytes.fromhex("01 02 0000 0001 b9ca") + bytes.fromhex("01 04 0000 0001 31ca")
+    assert split_rtu_request(requests) == (1, bytes.fromhex("04 0000 0001"), b"")

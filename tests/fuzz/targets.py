@@ -67,7 +67,8 @@ def sdt_sink(data):
     for pause, sid, ssc, damage in zip(*[iter(data)] * 4, strict=False):
         now += pause / 250
         packet = bytearray(sdt.SafeSource(trailer, sid % 4, 3).seal(b"data", ssc))
-        packet[damage % len(packet)] ^= damage >> 7
+        if sid % 4 in (1, 2):  # as with any CRC, a wrong seed and the matching damage would cancel out
+            packet[damage % len(packet)] ^= damage >> 7
         if sink.receive(bytes(packet), now) is sdt.Verdict.FRESH:
             assert sid % 4 in (1, 2) and damage < 128
             last = now

@@ -236,3 +236,14 @@ def test_step_of_the_wall_clock_changes_no_cycle_and_no_time_out(vehicle, net, c
         gateway.wait_until("ok")
     onboard.is_silent = True
     wait_for(lambda: not rack.coil(0), "the time-out")
+
+
+def test_threads_share_the_loops_real_time_priority_and_the_service_does_not(vehicle, closing):
+    gateway = closing(Gateway(vehicle, vehicle))
+    gateway.get("/health/live")
+    if "without real-time priority" in gateway.log:
+        assert os.sched_getscheduler(gateway.process.pid) == os.SCHED_OTHER
+        return
+    log_thread = sorted(map(int, os.listdir(f"/proc/{gateway.process.pid}/task")))[1]
+    tasks = (gateway.process.pid, log_thread, *gateway.children())
+    assert [os.sched_getparam(task).sched_priority for task in tasks] == [20, 19, 0]

@@ -4,6 +4,7 @@ import pytest
 
 from fva import Invalid, Reason
 from fva.rules.graph import Retained
+from fva.track.consist import Consist
 from tests.support import track_packets as packets
 from tests.support.bench import Bench, etcs_port, problems
 from tests.support.track_packets import AIR, LEFT, MAGNETIC, MAIN_SWITCH, NONE, PANTOGRAPH, RIGHT
@@ -574,3 +575,88 @@ def test_vehicle_without_stated_pantographs_protects_its_whole_length(tmp_path, 
 def test_summary_command_ends_with_the_last_pantograph_while_the_switch_stays_open(tmp_path):
     train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), (2, MAIN_SWITCH, 460, 700), (3, PANTOGRAPH, 3000, 3050))
     assert train.run_to(900).places("lower_pantograph") == near(300, 542)
+
+
+def test_without_odometry_the_closing_speed_tells_that_a_point_was_passed_unseen(tmp_path):
+    train = Train(tmp_path)
+    train.limit, train.silent = (200, 50), {"odometry"}
+    train.run_to(198).silent = {"odometry", "OBU1"}
+    train.run(0.1).silent, train.limit = {"odometry"}, None
+    train.run(0.1)
+    assert train.run(2).state("current_limit") == [500]
+
+
+def test_point_that_was_passed_counts_though_the_next_one_has_the_same_value(tmp_path):
+    train = Train(tmp_path)
+    train.limit = (100, 50)
+    train.run_to(110).limit = (900, 50)
+    train.run_to(200).limit = None
+    assert train.run(2).state("current_limit") == [500]
+
+
+@pytest.mark.parametrize(("silent", "expected"), [(set(), 1000), ({"OBU1", "odometry"}, 500)])
+def test_lower_limit_that_vanishes_holds_unless_it_was_seen_to_be_cancelled(tmp_path, silent, expected):
+    train = Train(tmp_path)
+    train.limit = (50, 100)
+    train.run_to(200).limit = (500, 50)
+    train.run_to(300).silent, train.limit = silent, None
+    train.run_to(600).silent = silent - {"OBU1"}
+    assert train.run(2).state("current_limit") == [expected]
+
+
+@pytest.mark.parametrize(("system", "stays_down"), [((7, 1), False), ((0, 3), True)])
+def test_change_of_unknown_fate_keeps_the_pantographs_down_only_for_a_refused_system(tmp_path, system, stays_down):
+    train = Train(tmp_path)
+    train.system = (400, *system)
+    train.run_to(100).silent = {"OBU1", "odometry"}
+    train.run_to(600).silent = {"odometry"}
+    assert train.run(20).state("lower_pantograph_front") == [stays_down]
+
+
+@pytest.mark.parametrize(("system", "stays_down"), [((7, 1), False), ((0, 3), True)])
+def test_restart_inside_a_change_keeps_the_pantographs_down_only_for_a_refused_system(tmp_path, system, stays_down):
+    train = Train(tmp_path)
+    train.system = (400, *system)
+    restarted = Train(tmp_path, retained=Retained(dict(train.run_to(390).engine.graph.retained)))
+    assert restarted.run(10).state("lower_pantograph_front") == [stays_down]
+
+
+def test_only_what_was_known_is_reported_as_lost(tmp_path):
+    stored = {
+        "voltage": None,
+        "traction_system": None,
+        "is_refused": False,
+        "current_limit": None,
+        "unconfirmed_s": 0,
+    }
+    for known in ({}, {"voltage": 15000}, {"current_limit": 500}):
+        train = Train(tmp_path, retained=Retained({"track": stored | known}, age_s=10**6))
+        assert ("track.state" in train.faults) == bool(known)
+
+
+def test_backing_along_a_platform_is_judged_by_its_exit_once_the_entry_is_no_longer_sent(tmp_path):
+    train = Train(tmp_path, speed=10)
+    train.platforms = [(100, 900, LEFT, 2)]
+    train.run_to(240).platforms = [(-9000, 900, LEFT, 2)]  # the on-board keeps the entry at 8000h
+    train.speed = -5
+    assert train.run_to(220).state("doors_left") == [True]
+    train.run_to(190).speed = 0
+    assert train.run(2).state("doors_left") == [False]
+
+
+def test_permission_at_the_end_of_a_platform_outlasts_a_metre_of_jitter(tmp_path):
+    train = Train(tmp_path, speed=0)
+    for end, is_permitted in ((15, True), (13, True), (10, False), (13, False)):
+        train.platforms = [(-9000, end, LEFT, 2)]
+        assert train.run(1).state("doors_left") == [is_permitted]
+
+
+def test_pantograph_that_has_passed_is_lowered_again_if_the_direction_is_not_known(tmp_path):
+    train = Train(tmp_path, (1, PANTOGRAPH, 400, 450), extra="speed_kmh = 72").run_to(480)
+    train.silent = {"odometry"}
+    train.run(0.4).line = [(1, PANTOGRAPH, 400, 500)]
+    assert train.run(0.4).state("lower_pantograph_front") == [True]
+
+
+def test_vehicle_alone_knows_its_length_and_an_unknown_consist_is_the_longest():
+    assert [Consist(19, "a", 0, beyond_m).train_m for beyond_m in (0, 81, None)] == [19, 100, 4095]
