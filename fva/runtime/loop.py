@@ -52,6 +52,9 @@ class Loop:
         """The next time for periodic housekeeping: just after packets and polls fall due, so it delays none."""
         return self.now + period_s - (self.now - self.engine.epoch - 0.003) % period_s
 
+    def is_stalled(self) -> bool:
+        return monotonic() - self.now > _STALL_S
+
     def post(self, callback: Callable[[], None]) -> None:
         """Runs a callback in the loop. Any thread may call this."""
         self._posted.append(callback)

@@ -144,6 +144,9 @@ class Supervisor:
     def send(self, data: bytes, address: Any = None) -> None:
         if self._connection is None:
             return
+        if self._loop.is_stalled():  # in mid-turn: this was made from values that may have expired since
+            self._counters["dropped", "", "stall"] += 1
+            return
         try:
             self._connection.write(data, address)
         except BlockingIOError as error:

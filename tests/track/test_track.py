@@ -649,6 +649,7 @@ def test_permission_at_the_end_of_a_platform_outlasts_a_metre_of_jitter(tmp_path
     for end, is_permitted in ((15, True), (13, True), (10, False), (13, False)):
         train.platforms = [(-9000, end, LEFT, 2)]
         assert train.run(1).state("doors_left") == [is_permitted]
+    assert [value for value, _ in train.changes("doors_left")] == [True, False]
 
 
 def test_pantograph_that_has_passed_is_lowered_again_if_the_direction_is_not_known(tmp_path):
@@ -660,3 +661,9 @@ def test_pantograph_that_has_passed_is_lowered_again_if_the_direction_is_not_kno
 
 def test_vehicle_alone_knows_its_length_and_an_unknown_consist_is_the_longest():
     assert [Consist(19, "a", 0, beyond_m).train_m for beyond_m in (0, 81, None)] == [19, 100, 4095]
+
+
+def test_permission_that_could_not_last_is_not_given(tmp_path):
+    train = Train(tmp_path)
+    train.platforms = [(400, 526, LEFT, 2)]  # the whole train is alongside for less than a second
+    assert train.run_to(700).changes("doors_left") == []
