@@ -69,6 +69,7 @@ def test_full_disk_costs_only_the_recording_and_the_gap_is_reported(tmp_path, ne
     depot = closing(Depot(tmp_path, net, "--record", folder))
     gateway = depot.gateway
     gateway.wait_until("ok")
+    wait_for(lambda: gateway.metric("fva_recorder_state", state="recording"), "the first file")
     [service] = gateway.children()
     unlimited = resource.prlimit(service, resource.RLIMIT_FSIZE)
     resource.prlimit(service, resource.RLIMIT_FSIZE, (0, unlimited[1]))  # every write fails, as on a full disk
