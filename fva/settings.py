@@ -29,12 +29,13 @@ def under(prefix: str, report: Report) -> Report:
 
 def validate(model: type[T], table: Mapping[str, Any], report: Report) -> T | None:
     """Reports every fault. What is sound is returned if it can stand alone, so that checking can go on."""
-    remaining = copy.deepcopy(dict(table))
+    remaining = dict(table)
     for attempt in range(4):
         try:
             return model.model_validate(remaining)
         except ValidationError as failure:
             errors = failure.errors(include_url=False)
+        remaining = copy.deepcopy(remaining)  # the caller's table stays whole
         for error in errors:
             location = tuple(part for part in error["loc"] if part != "[key]")
             if attempt == 0:

@@ -101,8 +101,10 @@ def make_point(
         problem(span.area, "cannot be written: an output is a coil or a holding_register")
     bit = "" if settings.bit is None else f" bit {settings.bit}"
     address = f"device {span.device}, {span.area} {span.address}{bit}"
-    signal = Signal(name, Kind.BOOLEAN, direction, settings.unit, description=settings.description or address)
-    signal = replace(signal, wire=settings.wire or "", address=address)
+    description, wire = settings.description or address, settings.wire or ""
+    signal = Signal(
+        name, Kind.BOOLEAN, direction, settings.unit, address=address, description=description, wire=wire
+    )
     if span.area in BIT_AREAS or settings.bit is not None:
         for key in (*_NUMBER_KEYS, *(["bit"] if span.area in BIT_AREAS else [])):
             if key in settings.model_fields_set:
@@ -142,7 +144,7 @@ def merge(points: Sequence[Point], max_registers: int, max_bits: int, max_gap: i
             is_near = (last.device, last.area) == (span.device, span.area) and span.address - last.end <= max_gap
             if is_near and (fits or count == last.count):
                 members.append(point)
-                groups[-1] = (replace(last, count=count), members)
+                groups[-1] = (Span(last.device, last.area, last.address, count), members)
                 continue
         groups.append((span, [point]))
     return dict(groups)

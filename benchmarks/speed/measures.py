@@ -1,6 +1,7 @@
 """Each measure yields rows: what, the gateway's figure, the baseline's, and the limit on their ratio."""
 
 import contextlib
+import gc
 import itertools
 import random
 import subprocess
@@ -53,7 +54,7 @@ def _probed(addition=""):
         stack.enter_context(running(sender, f"{net}.1"))
         gateway = stack.enter_context(contextlib.closing(Gateway(folder, "relay_loco", "--site", site)))
         probe.run(6)
-        yield probe, gateway, site
+        yield probe, gateway
 
 
 def _sample(probe, gateway, clients, seconds):
@@ -65,7 +66,7 @@ def _sample(probe, gateway, clients, seconds):
 
 
 def coil(seconds):
-    with _probed() as (probe, gateway, _):
+    with _probed() as (probe, gateway):
         for load_name, clients in LOADS.items():
             ours, bare = _sample(probe, gateway, clients, 2 * seconds)
             yield Row(
@@ -124,7 +125,7 @@ def can_frame(seconds):
     etcs = '[ports.etcs]\nadapter = "udp"\nprofile = "etcs"\nlocal = "127.0.0.2"\npeer = "127.0.0.1"\n'
     etcs += 'bit_order = "msb"\nsdt = false'
     rules = 'packets.TR1 = {}\n[map]\netcs.set_speed = "c.m.s0"\netcs.traction_on = "c.m.s1 > 10"'
-    frames = [bytes([2 * (n % 100), 50 * (n % 2), *[n % 256] * 6]) for n in range(1000)]
+    frames = [bytes([2 * (n % 100), 50 * (n % 2), *[n % 256] * 6]) for n in range(100)]
     with tempfile.TemporaryDirectory() as folder, Setting("can_emu") as setting:
         bench = Bench(Path(folder), port, etcs, rules, bus_dbc=database).connect()
         receive, decode = bench.engine.receive, cantools.database.load_string(database).decode_message
@@ -133,8 +134,8 @@ def can_frame(seconds):
         for load_name, clients in LOADS.items():
             ours, theirs = [], []
             with running(client, str(setting.http), clients):
-                for _ in range(int(4 * seconds)):
-                    setting.run(0.02)
+                for _ in range(int(40 * seconds)):  # short batches in turn, so that both meet the same disturbances
+                    setting.run(0.005)
                     started = perf_counter()
                     for frame in frames:
                         receive("c", frame, 256)
@@ -148,8 +149,8 @@ def can_frame(seconds):
                 "CAN frame to two mapped signals",
                 load_name,
                 "µs",
-                1e3 * median(ours),
-                1e3 * median(theirs),
+                1e6 * median(ours) / len(frames),
+                1e6 * median(theirs) / len(frames),
                 "cantools",
                 3,
             )
@@ -191,19 +192,30 @@ def _tenfold():
     )
 
 
+def _load_times_ms(*additions):
+    """The median of nine loads each, taken in turn."""
+    times = {addition: [] for addition in additions}
+    with tempfile.TemporaryDirectory() as folder:
+        site = Path(folder, "site.toml")
+        for addition in additions * 9:
+            site.write_text(addition.replace("NET", own_network()))
+            gc.collect()
+            started = perf_counter()
+            load("relay_loco", site)
+            times[addition].append(1e3 * (perf_counter() - started))
+    return [median(each) for each in times.values()]
+
+
 def scale(seconds):
     figures = []
     for addition in ("", _tenfold()):
-        with _probed(addition) as (probe, gateway, site):
+        with _probed(addition) as (probe, gateway):
             ratios = [
                 [median(each) for each in _sample(probe, gateway, clients, seconds / 2)]
                 for clients in LOADS.values()
             ]
             memory_mb = resident_mb(gateway.process.pid)
-            gateway.close()
-            started = perf_counter()
-            load("relay_loco", site)
-            figures.append(([ours / bare for ours, bare in ratios], 1e3 * (perf_counter() - started), memory_mb))
+            figures.append(([ours / bare for ours, bare in ratios], memory_mb))
     small, large = figures
     for number, load_name in enumerate(LOADS):  # two runs of one vehicle differ by up to a fifth
         yield Row(
@@ -215,8 +227,8 @@ def scale(seconds):
             "relay_loco",
             1.2,
         )
-    yield Row("Tenfold: load time", "at rest", "ms", large[1], small[1], "relay_loco", 10)
-    yield Row("Tenfold: control process", "at rest", "MB", large[2], small[2], "relay_loco", 10)
+    yield Row("Tenfold: load time", "at rest", "ms", *_load_times_ms(_tenfold(), ""), "relay_loco", 10)
+    yield Row("Tenfold: control process", "at rest", "MB", large[1], small[1], "relay_loco", 10)
 
 
 MEASURES = {measure.__name__: measure for measure in (coil, transfer, can_frame, footprint, scale)}

@@ -53,7 +53,7 @@ def _flag(signal: Signal, wire: str, on_bus: str, findings: Findings) -> None:
 def remark_on_national_systems(adapters: Mapping[str, Adapter], rulebook: Rulebook, findings: Findings) -> None:
     """All sixteen share their validity bits, so one without a rule cannot be sent as not provided."""
     for port in adapters:
-        names = [name for name in rulebook.signals if re.fullmatch(rf"{port}\.national_system_\d+_isolated", name)]
+        names = list(filter(re.compile(rf"{port}\.national_system_\d+_isolated").fullmatch, rulebook.signals))
         mapped = [name for name in names if name in rulebook.written]
         if 0 < len(mapped) < len(names):
             cause = f"{len(names) - len(mapped)} national systems have no rule, and may be read as not isolated"
