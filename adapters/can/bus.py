@@ -7,7 +7,7 @@ import logging
 import queue
 import threading
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
@@ -17,12 +17,20 @@ from fva.ports.adapter import Bench, Connection, Setup
 from fva.ports.port import Port
 from fva.settings import Constant, Table
 
+if TYPE_CHECKING:
+    from can import Message
+
 EXTENDED, FD = 1 << 31, 1 << 30
-ERROR_FRAME, BUS_OFF, REMOTE_FRAME, MALFORMED = -1, -2, -3, -4
-_CAUSES = {ERROR_FRAME: "error_frame", BUS_OFF: "bus_off", REMOTE_FRAME: "remote_frame", MALFORMED: "malformed"}
+ERROR_FRAME, BUS_OFF, REMOTE_FRAME, MALFORMED, BACKLOG = -1, -2, -3, -4, -5
+_CAUSES = {
+    ERROR_FRAME: "error_frame",
+    BUS_OFF: "bus_off",
+    REMOTE_FRAME: "remote_frame",
+    MALFORMED: "malformed",
+    BACKLOG: "backlog",
+}
 _SOCKETCAN_BUS_OFF = 0x40
 _QUEUED_FRAMES, _STALE_S = 64, 0.1
-_LONGEST_LINE = 1024
 
 logging.getLogger("can").setLevel(logging.CRITICAL)  # trouble is counted and shown in health
 
@@ -82,17 +90,18 @@ class CanConnection(Connection):
     def __init__(self, settings: BusSettings) -> None:
         import can
 
+        from .slcan import SlcanBus
+
         self._can, self._settings = can, settings
         self._is_direct = settings.interface == "socketcan"
         arguments: dict[str, Any] = settings.model_dump(
             include={"bitrate", "data_bitrate", "fd"}, exclude_defaults=True
         )
-        if settings.interface == "slcan":
-            arguments["timeout"] = 0.05  # its default polls the line a thousand times a second
         try:
             channel: Any = settings.channel
             arguments.update(settings.options)
-            self._bus = can.Bus(channel, settings.interface, ignore_config=True, **arguments)
+            self._slcan = SlcanBus(channel, **arguments) if settings.interface == "slcan" else None
+            self._bus = self._slcan or can.Bus(channel, settings.interface, ignore_config=True, **arguments)
         except (can.CanError, OSError, ValueError, TypeError, ImportError) as error:
             raise OSError(
                 f"cannot open {settings.interface} {settings.channel}: {error.__cause__ or error}"
@@ -100,6 +109,7 @@ class CanConnection(Connection):
         self._outbox: queue.Queue[tuple[float, Any]] = queue.Queue(_QUEUED_FRAMES)
         self._failure: OSError | None = None
         self._is_open = True
+        self._drained_at = time.monotonic()
         if not self._is_direct:
             threading.Thread(target=self._write_queued, name="CAN writer", daemon=True).start()
 
@@ -108,16 +118,16 @@ class CanConnection(Connection):
 
     def read(self) -> list[tuple[bytes, Any]]:
         try:
-            message = self._bus.recv(0 if self._is_direct else 0.1)
+            message = self._bus.recv(0) if self._is_direct else self._await_frame()
         except (ValueError, IndexError):
-            return self._malformed()
+            return [(b"", MALFORMED)]
         except self._can.CanError as error:
-            if isinstance(error.__cause__, UnicodeError):
-                return self._malformed()
             raise OSError(f"{self._settings.channel}: {error.__cause__ or error}") from None
         if message is None:
-            # slcan collects bytes until a line ends, however long that takes.
-            return self._malformed() if len(getattr(self._bus, "_buffer", b"")) > _LONGEST_LINE else []
+            return []
+        # A driver may queue seconds of a busy bus. No frame is older than the last time that its queue was empty.
+        if not self._is_direct and time.monotonic() - self._drained_at > _STALE_S:
+            return [(b"", BACKLOG)]
         if message.is_error_frame:
             is_off = (
                 message.arbitration_id & _SOCKETCAN_BUS_OFF if self._is_direct else self._bus.state.name == "ERROR"
@@ -127,10 +137,16 @@ class CanConnection(Connection):
             return [(b"", REMOTE_FRAME)]
         return [(bytes(message.data), message.arbitration_id | (EXTENDED if message.is_extended_id else 0))]
 
-    def _malformed(self) -> list[tuple[bytes, Any]]:
-        if self._settings.interface == "slcan":
-            self._bus._buffer.clear()  # type: ignore[attr-defined]
-        return [(b"", MALFORMED)]
+    def _await_frame(self) -> Message | None:
+        if self._slcan:  # it answers None for an adapter's acknowledgement too
+            if not self._slcan.is_drained:
+                return self._bus.recv(0)
+        elif (queued := self._bus.recv(0)) is not None:
+            return queued
+        try:
+            return self._bus.recv(0.1)
+        finally:
+            self._drained_at = time.monotonic()
 
     def write(self, data: bytes, address: Any) -> None:
         is_fd = bool(address & FD)
@@ -173,8 +189,4 @@ class CanConnection(Connection):
 
     def close(self) -> None:
         self._is_open = False
-        try:
-            self._bus.shutdown()
-        finally:
-            if line := getattr(self._bus, "serialPortOrig", None):  # a failed shutdown leaves it open
-                line.close()
+        self._bus.shutdown()

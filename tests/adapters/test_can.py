@@ -1,6 +1,8 @@
 import errno
+import os
 import random
 import threading
+import time
 
 import can
 import can.interfaces.virtual
@@ -12,7 +14,7 @@ from fva import Reason
 from fva.runtime.loop import Loop
 from fva.sim.bench import NullModem
 from fva.vehicle.loader import load
-from fva_adapters.can.bus import BUS_OFF, ERROR_FRAME, EXTENDED, FD
+from fva_adapters.can.bus import BACKLOG, BUS_OFF, ERROR_FRAME, EXTENDED, FD, MALFORMED, BusSettings, CanConnection
 from tests.support.bench import Bench, problems, write_vehicle
 from tests.support.gateway import Gateway
 from tests.support.waiting import wait_for
@@ -248,6 +250,39 @@ def test_full_send_queue_is_counted_and_leaves_no_backlog(tmp_path, monkeypatch,
     is_free.set()
     wait_for(lambda: loop.turn() or not loop.engine.faults.active)
     assert set(sent) == {1}
+
+
+@pytest.mark.parametrize("interface", ["slcan", "virtual"])
+def test_frames_behind_which_the_reader_lags_are_dropped_until_it_has_caught_up(interface, closing):
+    ours, theirs = closing(NullModem()).paths if interface == "slcan" else ("lag", "lag")
+    options = {"sleep_after_open": 0}
+    connection = closing(CanConnection(BusSettings(interface=interface, channel=theirs, options=options)))
+    with can.Bus(ours, interface, ignore_config=True, **options) as bus:
+        for _ in range(3):
+            bus.send(can.Message(arbitration_id=256, is_extended_id=False, data=b"old"))
+        wait_for(lambda: interface == "virtual" or connection._slcan.serialPortOrig.in_waiting >= 3 * 12)
+        time.sleep(0.15)
+        assert [wait_for(connection.read) for _ in range(3)] == [[(b"", BACKLOG)]] * 3
+        assert connection.read() == []
+
+        def is_heard():
+            bus.send(can.Message(arbitration_id=256, is_extended_id=False, data=b"new"))
+            frames = wait_for(connection.read)
+            connection.read()
+            return frames == [(b"new", 256)]
+
+        wait_for(is_heard)
+
+
+def test_slcan_line_without_an_end_is_given_up():
+    master, slave = os.openpty()
+    settings = BusSettings(interface="slcan", channel=os.ttyname(slave), options={"sleep_after_open": 0})
+    connection = CanConnection(settings)
+    os.write(master, b"t" * 2000)
+    assert wait_for(connection.read) == [(b"", MALFORMED)]
+    connection.close()
+    os.close(master)
+    os.close(slave)
 
 
 def test_frames_cross_processes_over_slcan_and_junk_on_the_line_does_no_harm(tmp_path, closing):
