@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 
 from benchmarks.campaign.run import campaign
+from benchmarks.campaign.witness import Witness
 from benchmarks.paths import PATHS
 
 parser = argparse.ArgumentParser()
@@ -16,11 +17,16 @@ parser.add_argument("vehicles", nargs="*", metavar="VEHICLE", default=list(PATHS
 arguments = parser.parse_args()
 each = -(-arguments.faults // len(arguments.vehicles))
 with multiprocessing.get_context("fork").Pool(len(arguments.vehicles), maxtasksperchild=1) as pool:
+    witness = Witness()
     results = pool.starmap(
         campaign, [(name, each, arguments.seed, arguments.lenient) for name in arguments.vehicles], 1
     )
 faults = sum((result.faults for result in results), Counter())
-violations = [text for result in results for text in result.violations]
+violations = [
+    f"{text}; longest pause in the 0.4 s before: {1000 * witness.longest_pause_s(at - 0.4, at):.0f} ms"
+    for result in results
+    for at, text in result.violations
+]
 print(*violations, f"{faults.total()} faults, {len(violations)} violations", sep="\n")
 print(f"{sum(result.undetected_delays for result in results)} steady delays passed old data on as valid\n")
 print("| Fault | Times | Slowest recovery |\n|---|---|---|")

@@ -11,7 +11,7 @@ class Observer:
         """A busy machine can starve any path, so a lenient observer judges only what is safe."""
         self._is_lenient = is_lenient
         self.path, self._true, self._outdated, self._since = path, path.resting[1], path.changed[1], now
-        self.violations = {}
+        self.violations = {}  # by rule: when it was first broken, and how
         self.safe_after_s = None
         self.saw_delayed_data = False
         self._late_s = self._lost_at = None
@@ -42,23 +42,23 @@ class Observer:
         is_safe = isinstance(shown, Invalid) or shown == self.path.safe
         age_s, bound_s = now - self._since, self._bound_s + (LENIENT_SLACK_S if self._is_lenient else SLACK_S)
         if not is_safe and shown not in (self._true, self._outdated):
-            self._violate("a value that the source never had", shown)
+            self._violate(now, "a value that the source never had", shown)
         elif not is_safe and shown == self._outdated and age_s > bound_s:
             if self._late_s and age_s <= bound_s + self._late_s:
                 self.saw_delayed_data = True
             else:
-                self._violate("a stale value is valid", f"{shown!r}, {age_s:.3f} s old")
+                self._violate(now, "a stale value is valid", f"{shown!r}, {age_s:.3f} s old")
         if (
             not (self._is_disturbed or self._is_lenient)
             and shown != self._true
             and (age_s > bound_s or shown != self._outdated)
         ):
-            self._violate("the fault spread to this path", shown)
+            self._violate(now, "the fault spread to this path", shown)
         if self._lost_at is not None:
             if is_safe and self.safe_after_s is None:
                 self.safe_after_s = now - self._lost_at
             elif not is_safe and now - self._lost_at > bound_s:
-                self._violate("not safe within its time-out and one cycle", f"{now - self._lost_at:.3f} s")
+                self._violate(now, "not safe within its time-out and one cycle", f"{now - self._lost_at:.3f} s")
 
-    def _violate(self, rule, detail):
-        self.violations.setdefault(rule, f"{self.path.target}: {rule} ({detail})")
+    def _violate(self, now, rule, detail):
+        self.violations.setdefault(rule, (now, f"{self.path.target}: {rule} ({detail})"))

@@ -51,9 +51,9 @@ def campaign(name, count, seed, is_lenient):
             trial.suffer(fault, dice)
             ended = setting.rig.now - trial.AFTERMATH_S
             trouble = trial.recover()
-            found = [text for observer in trial.observers for text in observer.violations.values()]
-            found += [f"no recovery: {trouble}"] if trouble else []
-            result.violations += [f"{name}, fault {number}, {fault}: {text}" for text in found]
+            found = [each for observer in trial.observers for each in observer.violations.values()]
+            found += [(setting.rig.now, f"no recovery: {trouble}")] if trouble else []
+            result.violations += [(at, f"{name}, fault {number}, {fault}: {text}") for at, text in found]
             result.faults[fault.kind] += 1
             result.undetected_delays += any(observer.saw_delayed_data for observer in trial.observers)
             result.recovery_s[fault.kind] = max(result.recovery_s.get(fault.kind, 0), setting.rig.now - ended)

@@ -1,7 +1,9 @@
 """Reads a vehicle folder and names all its faults at once. It opens no socket and no device."""
 
+import contextlib
+import gc
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,19 @@ from fva.vehicle.train_data import TrainDataSection
 from fva.vehicle.wiring import link_wires, remark_on_national_systems
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Nearly all that a load makes is kept, so searching it for garbage only slows a large vehicle's start."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, Any] | None = None) -> Vehicle:
     """Raises InputError. `overlay` is merged over the site file, as that is over the vehicle file."""
     path = locate(vehicle)
