@@ -2,6 +2,7 @@
 
 import argparse
 import multiprocessing
+import os
 import sys
 from collections import Counter
 
@@ -16,7 +17,9 @@ parser.add_argument("--lenient", action="store_true", help="for a busy machine")
 parser.add_argument("vehicles", nargs="*", metavar="VEHICLE", default=list(PATHS))
 arguments = parser.parse_args()
 each = -(-arguments.faults // len(arguments.vehicles))
-with multiprocessing.get_context("fork").Pool(len(arguments.vehicles), maxtasksperchild=1) as pool:
+# A gateway and its observer each need a core: at one real-time priority, neither could interrupt another.
+at_once = max(len(os.sched_getaffinity(0)) // 2, 1)
+with multiprocessing.get_context("fork").Pool(at_once, maxtasksperchild=1) as pool:
     witness = Witness()
     results = pool.starmap(
         campaign, [(name, each, arguments.seed, arguments.lenient) for name in arguments.vehicles], 1
