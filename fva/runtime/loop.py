@@ -8,7 +8,7 @@ import select
 import signal
 from collections import deque
 from collections.abc import Callable
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 
 from fva.engine import Engine
@@ -22,6 +22,9 @@ from fva.vehicle.model import Vehicle
 _LONGEST_SLEEP_S = 0.05
 _STALL_S = 0.15  # data that has waited this long is of unknown age
 _STOP_S = 1.0
+# Under a flood, a real-time loop that never slept would starve the kernel's worker that delivers serial data, and
+# the kernel would in turn stop the loop for 50 ms each second.
+_LONGEST_BUSY_S, _REST_S = 0.004, 0.001
 
 
 class Loop:
@@ -35,7 +38,7 @@ class Loop:
         self._posted: deque[Callable[[], None]] = deque()
         self._wake_read, self._wake_write = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self.readers[self._wake_read] = self._run_posted
-        self.now = monotonic()
+        self.now = self._rested_at = monotonic()
         self.engine = Engine(vehicle, self, self.now, retained, is_taped)
         self.supervisors = {name: Supervisor(name, adapter, self) for name, adapter in vehicle.adapters.items()}
 
@@ -91,9 +94,13 @@ class Loop:
     def turn(self) -> None:
         engine, readers, timers = self.engine, self.readers, self.timers
         deadline = engine.deadline
+        if (idle_from := monotonic()) - self._rested_at > _LONGEST_BUSY_S:
+            sleep(_REST_S)
         sleep_s = min(deadline, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
         ready = select.select(readers, (), (), sleep_s if sleep_s > 0 else 0)[0]
         now = monotonic()
+        if now - idle_from > _REST_S / 2:
+            self._rested_at = now
         if now - self.now > _STALL_S:
             self.stalls += 1
             for supervisor in self.supervisors.values():
