@@ -31,7 +31,7 @@ GROUPS = {
     "codings": (["fva/wire/codings.py"], ["tests/profiles", "tests/wire", "tests/adapters/test_packets.py"]),
     "track": (
         [f"fva/track/{name}.py" for name in _TRACK],
-        ["tests/track/test_track.py", "tests/track/test_journeys.py"],
+        ["tests/track"],
     ),
 }
 
