@@ -129,4 +129,6 @@ class ServiceLink:
                 self._process.wait(3)
             except subprocess.TimeoutExpired:
                 self._process.kill()
+                with contextlib.suppress(subprocess.TimeoutExpired):  # a hung disk can hold up even a kill
+                    self._process.wait(2)
         self._disconnect()

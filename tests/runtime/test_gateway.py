@@ -93,6 +93,14 @@ def test_sigterm_leaves_safe_values_on_both_sides(train):
     assert not Path(f"/proc/{service}").exists()
 
 
+def test_service_that_does_not_finish_is_gone_when_the_gateway_has_stopped(train):
+    train.gateway.get("/health/live")
+    [service] = train.gateway.children()
+    os.kill(service, signal.SIGSTOP)
+    assert train.gateway.close() == 0
+    assert not Path(f"/proc/{service}").exists()
+
+
 def test_heartbeat_toggles(train):
     for level in (True, False, True):
         wait_for(lambda level=level: train.rack.coil(1) == level, "the heartbeat")
