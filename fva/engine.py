@@ -56,7 +56,7 @@ class Engine:
         self.epoch = now
         self.graph = Graph(vehicle.signals.values(), vehicle.nodes, now, retained or Retained())
         self.faults = self.graph.faults
-        self.expiries, self.transmissions = Timers(), Timers()
+        self.expiries, self.transmissions, self.errands = Timers(), Timers(), Timers()
         self.observe_lateness = wires.observe_lateness
         self.journal: list[Change] | None = None  # set it to a list to collect every change
         self.is_stopping = False
@@ -72,8 +72,9 @@ class Engine:
         self.tape: list[Entry] | None = [] if is_taped else None  # the owner empties it
         self.tape_state(is_start=True)
         self._own = OwnSignals(vehicle, self.faults, self.publish, now)
-        self._own_timer = Timer(self.expiries, self._tick_own_signals)
-        self._tick_own_signals(now)
+        self._condition_timer = Timer(self.expiries, self._update_condition)
+        self._heartbeat_timer = Timer(self.errands, self._beat)
+        self._start_own_signals(now)
         self.flush()
 
     @property
@@ -83,20 +84,25 @@ class Engine:
     @property
     def deadline(self) -> float:
         """Nothing is due before this time."""
-        return min(self.graph.timers.heap[0][0], self.expiries.heap[0][0], self.transmissions.heap[0][0])
+        return min(
+            self.graph.timers.heap[0][0],
+            self.expiries.heap[0][0],
+            self.transmissions.heap[0][0],
+            self.errands.heap[0][0],
+        )
 
     def advance(self, now: float) -> None:
-        """Runs what is due. Data expires before anything is sent, however long the caller has slept."""
-        graph, expiries, transmissions = self.graph, self.expiries, self.transmissions
+        """Runs what is due. Data expires before anything is sent, however long the caller has slept.
+
+        Errands, such as polls, come last: they share only some of a packet's cycles, and would make it jitter.
+        """
+        graph = self.graph
         graph.advance(now)
-        while expiries.heap[0][0] <= now and (due := expiries.pop_due(now)):
-            due[1].callback(now)
-        if graph.changes:
-            self.flush()
-        while transmissions.heap[0][0] <= now and (due := transmissions.pop_due(now)):
-            due[1].callback(now)
-        if graph.changes:
-            self.flush()
+        for timers in (self.expiries, self.transmissions, self.errands):
+            while timers.heap[0][0] <= now and (due := timers.pop_due(now)):
+                due[1].callback(now)
+            if graph.changes:
+                self.flush()
 
     def receive(self, port: str, data: bytes, address: Any) -> None:
         """Data has arrived, at the time of the last `advance`."""
@@ -192,9 +198,16 @@ class Engine:
         )
         self._outputs = {}
 
-    def _tick_own_signals(self, now: float) -> None:
+    def _start_own_signals(self, now: float) -> None:
+        self._beat(now)
+        self._update_condition(now)
+
+    def _beat(self, now: float) -> None:
+        self._heartbeat_timer.at(self._own.beat(now))
+
+    def _update_condition(self, now: float) -> None:
         all_up = all(state.state == "up" for state in self.ports.values()) if self._own.is_initialising else True
-        self._own_timer.at(self._own.tick(now, all_up))
+        self._condition_timer.at(self._own.update_condition(now, all_up))
 
     def flush(self) -> None:
         graph = self.graph

@@ -79,7 +79,7 @@ class GpioAdapter(Adapter):
             line.line: _Level(name, line, port) if name in levels else _Pulses(name, line, port)
             for name, line in self._read.items()
         }
-        port.every("refresh", READING_S, lambda cycle, now: self.write(port.outputs, now))
+        port.every("refresh", READING_S, lambda cycle, now: self.write(port.outputs, now), polls=True)
         for name, driven in self._driven.items():
             if isinstance(driven, InputSettings) and driven.measure != "level":
                 port.every(name, driven.period_ms / 1000, functools.partial(self._pulse, name, driven))

@@ -58,7 +58,7 @@ class Line:
 
     def start(self, port: Port, reads: Sequence[Job], writes: Sequence[Job]) -> Master:
         master = Master(port, self.framing(port.dropped), reads, writes, self.settings.timeout_ms / 1000)
-        port.every("poll", self.settings.poll_ms / 1000, master.poll)
+        port.every("poll", self.settings.poll_ms / 1000, master.poll, polls=True)
         return master
 
     def connect(self, as_device: bool = False) -> Connection:

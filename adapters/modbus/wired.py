@@ -104,7 +104,7 @@ class ModbusAdapter(Adapter):
             point.signal.name: writes[span] for span, points in self._writes.items() for point in points
         }
         self._master = self._line.start(port, reads, list(writes.values()))
-        port.every("refresh", refresh_s, self._master.refresh)
+        port.every("refresh", refresh_s, self._master.refresh, polls=True)
 
     def _is_single(self, span: Span) -> bool:
         return span.count == 1 and bool(self.settings.single_writes)

@@ -16,6 +16,7 @@ class Host(Protocol):
     faults: Faults
     expiries: Timers
     transmissions: Timers
+    errands: Timers
 
     @property
     def now(self) -> float: ...
@@ -64,19 +65,24 @@ class Port:
 
     def timer(self, callback: Callable[[float], None], sends: bool = False) -> Timer:
         """A timer that `sends` runs after all others that are due, so that it never sends expired data."""
+        return self._timer(self._host.errands if sends else self._host.expiries, callback)
 
+    def _timer(self, timers: Timers, callback: Callable[[float], None]) -> Timer:
         def guarded(now: float) -> None:
             try:
                 callback(now)
             except Exception as error:  # noqa: BLE001 - one adapter must not stop the others
                 self._host.adapter_failed(self.name, error)
 
-        timer = Timer(self._host.transmissions if sends else self._host.expiries, guarded)
+        timer = Timer(timers, guarded)
         self._timers.append(timer)
         return timer
 
-    def every(self, name: str, cycle_s: float, callback: Callable[[int, float], None]) -> None:
-        """Calls back with the cycle's number and the time. After a stall, missed cycles are counted and skipped."""
+    def every(self, name: str, cycle_s: float, callback: Callable[[int, float], None], polls: bool = False) -> None:
+        """Calls back with the cycle's number and the time. After a stall, missed cycles are counted and skipped.
+
+        A cycle that `polls` waits for the packets that are due at the same moment.
+        """
         number = -int((self.epoch - self._host.now + 1e-9) // cycle_s)
         observe = self._host.observe_lateness
 
@@ -92,7 +98,7 @@ class Port:
             callback(number - 1, now)
             observe(late_s)
 
-        timer = self.timer(run, sends=True)
+        timer = self._timer(self._host.errands if polls else self._host.transmissions, run)
         timer.at(self.epoch + number * cycle_s)
 
     def sent(self, packet: str) -> None:

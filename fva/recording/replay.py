@@ -23,7 +23,7 @@ class _Unplugged(Engine):
     def __init__(self, vehicle: Vehicle, now: float, retained: Retained) -> None:
         super().__init__(vehicle, self, now, retained, is_taped=True)
 
-    def _tick_own_signals(self, now: float) -> None:
+    def _start_own_signals(self, now: float) -> None:
         pass
 
     def sender(self, port: str) -> Callable[[bytes, Any], None]:

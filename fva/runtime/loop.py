@@ -22,6 +22,7 @@ from fva.vehicle.model import Vehicle
 _LONGEST_SLEEP_S = 0.05
 _STALL_S = 0.15  # data that has waited this long is of unknown age
 _STOP_S = 1.0
+_LEAD_S = 0.0004  # waking and building a packet take a varying time, so they are done ahead of its cycle
 # Under a flood, a real-time loop that never slept would starve the kernel's worker that delivers serial data, and
 # the kernel would in turn stop the loop for 50 ms each second.
 _LONGEST_BUSY_S, _REST_S = 0.004, 0.001
@@ -58,6 +59,11 @@ class Loop:
     def is_stalled(self) -> bool:
         return monotonic() - self.now > _STALL_S
 
+    def await_turn(self) -> None:
+        """Spins, if this turn has begun ahead of its time."""
+        while monotonic() < self.now:
+            pass
+
     def post(self, callback: Callable[[], None]) -> None:
         """Runs a callback in the loop. Any thread may call this."""
         self._posted.append(callback)
@@ -93,10 +99,10 @@ class Loop:
 
     def turn(self) -> None:
         engine, readers, timers = self.engine, self.readers, self.timers
-        deadline = engine.deadline
+        deadline, sending_at = engine.deadline, engine.transmissions.heap[0][0]
         if (idle_from := monotonic()) - self._rested_at > _LONGEST_BUSY_S:
             sleep(_REST_S)
-        sleep_s = min(deadline, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
+        sleep_s = min(deadline, sending_at - _LEAD_S, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
         ready = select.select(readers, (), (), sleep_s if sleep_s > 0 else 0)[0]
         now = monotonic()
         if now - idle_from > _REST_S / 2:
@@ -106,9 +112,12 @@ class Loop:
             for supervisor in self.supervisors.values():
                 supervisor.discard_input()
             ready = []
+        if sending_at - _LEAD_S <= now < sending_at:
+            now = sending_at
         self.now = now
         if now >= deadline:
             engine.advance(now)
+            self.await_turn()
         else:
             engine.graph.now = now
         for descriptor in ready:

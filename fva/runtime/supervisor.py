@@ -144,6 +144,7 @@ class Supervisor:
     def send(self, data: bytes, address: Any = None) -> None:
         if self._connection is None:
             return
+        self._loop.await_turn()
         if self._loop.is_stalled():  # in mid-turn: this was made from values that may have expired since
             self._counters["dropped", "", "stall"] += 1
             return

@@ -46,18 +46,24 @@ class OwnSignals:
         self.is_initialising = True
         publish({"fva.software_version": VERSION, "fva.parameters_version": vehicle.version})
 
-    def tick(self, now: float, all_ports_up: bool) -> float:
-        """Returns the time of the next tick."""
+    def beat(self, now: float) -> float:
+        """Returns when it is due again."""
         self._heartbeat = not self._heartbeat
-        values: dict[str, Value] = {"fva.heartbeat": self._heartbeat}
+        self._publish({"fva.heartbeat": self._heartbeat})
+        return self._next_tick(now)
+
+    def update_condition(self, now: float, all_ports_up: bool) -> float:
+        """Returns when it is due again."""
         if self.is_initialising and now > self._started and (all_ports_up or now - self._started >= INITIALISING_S):
             self.is_initialising = False
             self._revision = -1
         if self._revision != self._faults.revision:
             self._revision = self._faults.revision
-            values["fva.condition"] = self._condition(None)
-            values |= {name: self._condition(concerns) for name, concerns in self._concerns.items()}
-        self._publish(values)
+            statuses = {name: self._condition(concerns) for name, concerns in self._concerns.items()}
+            self._publish({"fva.condition": self._condition(None), **statuses})
+        return self._next_tick(now)
+
+    def _next_tick(self, now: float) -> float:
         return self._started + (int((now - self._started) / HEARTBEAT_S + 1e-6) + 1) * HEARTBEAT_S
 
     def _condition(self, concerns: set[str] | None) -> str:
