@@ -13,6 +13,7 @@ _MBAP = FramerSocket(REPLIES)
 _RTU = FramerRTU(REQUESTS)
 _MBAP_SIZE = 7
 _LARGEST_PDU = 253
+LONGEST_BUFFER = 3 * _LARGEST_PDU
 
 
 class Framing(Protocol):
@@ -93,6 +94,17 @@ def split_rtu_request(buffer: bytes) -> tuple[int, bytes, bytes]:
             return *last, buffer[-2 * _LARGEST_PDU :]
 
 
+def find_rtu_reply(buffer: bytes, device: int, function: int) -> bytes | None:
+    """A driver that turns round can put a stray byte before the reply."""
+    for at in range(len(buffer) - 4):
+        if buffer[at] == device and buffer[at + 1] & 0x7F == function:
+            size = REPLIES.calculateRtuFrameSize(buffer[at:])
+            frame = buffer[at : at + size]
+            if len(frame) == size and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
+                return frame
+    return None
+
+
 class RtuFraming:
     pairs_replies = False
 
@@ -117,30 +129,19 @@ class RtuFraming:
         if not self._awaited:
             self._dropped("unexpected_reply")
             return None
-        buffer = self._buffer = (self._buffer + data)[-3 * _LARGEST_PDU :]
+        buffer = self._buffer = (self._buffer + data)[-LONGEST_BUFFER:]
         if self._echo:
             if self._echo in buffer:
                 buffer = self._buffer = buffer.partition(self._echo)[2]
                 self._echo = b""
             elif self._expects_echo or self._echo.startswith(buffer):
                 return None
-        frame = buffer if buffer == self._good.get(self._awaited) else self._hunt(buffer)
+        frame = buffer if buffer == self._good.get(self._awaited) else find_rtu_reply(buffer, *self._awaited[:2])
         if frame is None:
             return None
         self._good[self._awaited] = frame
         self._awaited = b""
         return frame[1:-2]
-
-    def _hunt(self, buffer: bytes) -> bytes | None:
-        """A driver that turns round can put a stray byte before the reply."""
-        device, function = self._awaited[:2]
-        for at in range(len(buffer) - 4):
-            if buffer[at] == device and buffer[at + 1] & 0x7F == function:
-                size = REPLIES.calculateRtuFrameSize(buffer[at:])
-                frame = buffer[at : at + size]
-                if len(frame) == size and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:])):
-                    return frame
-        return None
 
     def abandon(self) -> None:
         self._awaited = self._buffer = self._echo = b""

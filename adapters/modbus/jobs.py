@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Protocol
 
 from fva.ports.points import Debounce
 from fva.ports.port import Port
@@ -13,6 +14,15 @@ from .points import Point, Span
 from .settings import InputSettings
 
 _CACHED_REQUESTS = 256
+
+
+class Job(Protocol):
+    span: Span
+    reply_size: int
+
+    def request(self) -> bytes: ...
+    def succeed(self, request: bytes, reply: bytes, now: float) -> None: ...
+    def fail(self, reason: Reason, detail: str) -> None: ...
 
 
 class ReadPoints:

@@ -11,7 +11,8 @@ from fva.ports.port import Port
 from ..serial_line import SerialConnection, SerialSettings, null_modem_overlays
 from ..streams import TcpClient, TcpServer
 from .framing import Framing, RtuFraming, TcpFraming
-from .master import Job, Master
+from .jobs import Job
+from .master import Master
 from .pdus import data_size
 from .points import Span
 from .settings import LineSettings

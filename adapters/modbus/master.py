@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
 
 from fva.ports.port import Port
 from fva.signals import Reason
 
+from .debt import Debt
 from .framing import Framing
+from .jobs import Job
 from .pdus import BadReply
-from .points import Span
 
 _SILENT_REST_S = 0.5  # a silent device that shares the line is left alone for this long
 _SILENT_LIMIT = 5  # time-outs in a row, after which a TCP connection is taken for dead
-
-
-class Job(Protocol):
-    span: Span
-    reply_size: int
-
-    def request(self) -> bytes: ...
-    def succeed(self, request: bytes, reply: bytes, now: float) -> None: ...
-    def fail(self, reason: Reason, detail: str) -> None: ...
 
 
 class Master:
@@ -37,7 +28,10 @@ class Master:
         self._routine: dict[Job, None] = {}
         self._open: tuple[Job, bytes] | None = None
         self._resting: dict[int, float] = {}
-        self._owed: dict[int, Job] = {}  # by device: the request whose reply may still come
+        self._debts: dict[int, Debt] = {}  # by device
+        self._rest_s = _SILENT_REST_S if self._is_shared else 0
+        if not framing.pairs_replies:  # late replies must come further apart than two prompt ones can
+            self._rest_s = max(self._rest_s, 2 * timeout_s)
         self._urgent_run = self._timeouts = 0
         self._is_pausing = False
         self._reply_timer = port.timer(self._time_out)
@@ -74,24 +68,36 @@ class Master:
             device = job.span.device
             if self._resting and self._resting.get(device, now) > now:
                 continue
-            job = self._owed.get(device, job)
+            if self._debts and (debt := self._debt(device, now)):
+                if debt.awaits_quiet:
+                    continue
+                job = debt.job
             request = job.request()
             self._open = (job, request)
             self._port.send(self._framing.request(device, request, job.reply_size), None)
             self._reply_timer.at(now + self._timeout_s + self._framing.duration_s(len(request), job.reply_size))
 
+    def _debt(self, device: int, now: float) -> Debt | None:
+        if device in self._debts and self._debts[device].is_over(now):
+            del self._debts[device]
+        return self._debts.get(device)
+
     def receive(self, data: bytes, now: float) -> None:
+        for device, owed in self._debts.items():
+            if self._open is None or self._open[0].span.device != device:
+                owed.overhear(data, now)
         reply = self._framing.reply(data)
         if reply is None or self._open is None:
             return
         job, request = self._open
         self._open, self._timeouts = None, 0
         self._reply_timer.cancel()
-        if self._owed.pop(job.span.device, None):
-            # This may be the late reply, with the new one still to come: use neither.
-            self._returned(job.span.device)
-            self._pause(now + self._timeout_s)
-            return
+        if self._debts and (debt := self._debts.get(job.span.device)):
+            debt.answered()
+            if self._debt(job.span.device, now):  # this may be the late reply, with the new one still to come
+                self._urgent[job] = None
+                self._pause(now + self._timeout_s)
+                return
         try:
             job.succeed(request, reply, now)
         except BadReply as bad:
@@ -107,25 +113,27 @@ class Master:
 
     def _returned(self, device: int) -> None:
         """The device may have restarted with its outputs cleared."""
-        self._resting.pop(device, None)
         self._urgent.update((job, None) for job in self._writes if job.span.device == device)
 
     def _time_out(self, now: float) -> None:
         assert self._open is not None
-        (job, _), self._open = self._open, None
+        (job, request), self._open = self._open, None
         device = job.span.device
         self._framing.abandon()
         self._port.dropped("timeout", str(job.span))
         self._timeouts += 1
         if self._framing.pairs_replies and self._timeouts >= _SILENT_LIMIT:
             raise TimeoutError("the device does not answer")
-        self._resting[device] = now + _SILENT_REST_S if self._is_shared else now
+        self._resting[device] = now + self._rest_s
         for failed in [*self._reads, *self._writes] if self._is_shared else [job]:
             if failed.span.device == device:
                 failed.fail(Reason.TIMED_OUT, f"device {device} does not answer")
-        if not self._framing.pairs_replies:
-            self._owed[device] = job
-        self._pause(now if self._framing.pairs_replies else now + self._timeout_s)
+        if self._framing.pairs_replies:
+            self._pause(now)
+            return
+        between_tries_s = self._timeout_s + self._framing.duration_s(len(request), job.reply_size) + self._rest_s
+        self._debts.setdefault(device, Debt(job, quiet_s=2 * between_tries_s)).timed_out()
+        self._pause(now + (self._timeout_s if self._is_shared else self._rest_s))
 
     def _pause(self, until: float) -> None:
         self._is_pausing = True

@@ -1,3 +1,4 @@
+import random
 import struct
 
 import pytest
@@ -25,7 +26,7 @@ class Line(Bench):
     def __init__(self, folder, *lines, echoes=False):
         super().__init__(folder, PORT + "\n".join(lines))
         self.silent, self.delays_s, self.echoes, self.prefix = set(), [], echoes, b""
-        self._due = []
+        self._due, self.keeps_order = [], False
         self.seen = set()
         self.connect()
 
@@ -51,7 +52,9 @@ class Line(Bench):
         if device not in self.silent:
             reply = struct.pack(">BBBH", device, 4, 2, 100 * device + address) if function == 4 else request[:6]
             delay_s = self.delays_s.pop(0) if self.delays_s else 0
-            self._due = sorted([*self._due, (self.engine.now + delay_s, self.prefix + framed(reply))])
+            self._due.append((self.engine.now + delay_s, self.prefix + framed(reply)))
+            if not self.keeps_order:
+                self._due.sort()
 
 
 BLOCKS = ["inputs.a = { input_register = 1 }", "inputs.b = { input_register = 5 }"]
@@ -64,6 +67,32 @@ def test_late_reply_never_shows_as_another_block(tmp_path, delays_s):
     line.run(0.9)
     assert {pair for pair in line.seen if isinstance(pair[1], int)} == {("io.a", 101), ("io.b", 105)}
     assert (line["io.a"], line["io.b"]) == (101, 105)
+
+
+@pytest.mark.parametrize("neighbours", [[], ["inputs.c = { input_register = 0, device_id = 2 }"]])
+@pytest.mark.parametrize("delay_ms", [70, 103, 125, 155, 225, 320, 580, 820, 1215])
+def test_line_that_is_always_late_gives_no_value_and_recovers(tmp_path, neighbours, delay_ms):
+    line, dice = Line(tmp_path, *BLOCKS, *neighbours).run(0.039), random.Random(1)
+    line.keeps_order, line.delays_s = True, [(delay_ms + dice.uniform(-4, 4)) / 1000 for _ in range(200)]
+    line.run(0.3).seen = set()
+    assert {shown for _, shown in line.run(5).seen} == {Reason.TIMED_OUT}
+    line.delays_s = []
+    values = {pair for pair in line.run(4).seen if isinstance(pair[1], int)}
+    assert values - {("io.c", 200)} == {("io.a", 101), ("io.b", 105)}
+
+
+def test_reply_that_is_a_little_late_costs_only_its_own_block(tmp_path):
+    line = Line(tmp_path, *BLOCKS).run(0.039)
+    line.delays_s, line.seen = [0.06], set()
+    assert line.run(0.5).seen == {("io.a", Reason.TIMED_OUT), ("io.a", 101), ("io.b", 105)}
+
+
+def test_only_device_on_a_line_is_back_within_a_second(tmp_path):
+    line = Line(tmp_path, *BLOCKS).run(0.1)
+    line.silent = {1}
+    assert line.run(3)["io.b"].reason is Reason.TIMED_OUT
+    line.silent = set()
+    assert (line.run(0.5)["io.a"], line["io.b"]) == (101, 105)
 
 
 def test_silent_unit_leaves_its_neighbours_fresh_and_returns(tmp_path):
