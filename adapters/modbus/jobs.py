@@ -26,32 +26,40 @@ class Job(Protocol):
 
 
 class ReadPoints:
-    def __init__(self, port: Port, span: Span, points: Sequence[Point], stale_s: float) -> None:
+    def __init__(self, port: Port, span: Span, points: Sequence[Point], stale_s: float, confirm_s: float) -> None:
+        """`confirm_s` is how long two readings may take, which debouncing needs beyond its own period."""
         self.span = span
         self.reply_size = 2 + pdus.data_size(span)
         self._request = pdus.read_request(span)
-        self._points = [(point, point.span.address - span.address, _debounce(point)) for point in points]
+        self._points: list[tuple[Point, int, _Debounced | None]] = []
+        for point in points:
+            period_s = point.settings.debounce_ms / 1000 if isinstance(point.settings, InputSettings) else 0
+            limit_s = max(stale_s, period_s + confirm_s)
+            debounced = _Debounced(port, point.signal.name, period_s, limit_s) if period_s else None
+            self._points.append((point, point.span.address - span.address, debounced))
         self._feed = port.feed(str(span), (point.signal.name for point in points), stale_s)
         self._settled_reply = b""
+        self._read_at = 0.0
 
     def request(self) -> bytes:
         return self._request
 
     def succeed(self, request: bytes, reply: bytes, now: float) -> None:
         is_fresh = self._feed.is_fresh
+        last_read_at, self._read_at = self._read_at, now
         if is_fresh and reply == self._settled_reply:
             self._feed.update({}, now)
             return
         cells = pdus.cells_read(request, reply, self.span)
         self._settled_reply = reply
         values: dict[str, Value] = {}
-        for point, at, debounce in self._points:
+        for point, at, debounced in self._points:
             value: Value | None = point.read(cells, at)
-            if debounce and value is not None:
+            if debounced and value is not None:
                 if not is_fresh:
-                    debounce.forget()
-                value = debounce.sample(value, now)
-                if debounce.is_settling:
+                    debounced.forget()
+                value = debounced.read(value, now, last_read_at)
+                if debounced.is_settling:
                     self._settled_reply = b""
             if value is not None:
                 values[point.signal.name] = value
@@ -61,9 +69,25 @@ class ReadPoints:
         self._feed.fail(reason, detail)
 
 
-def _debounce(point: Point) -> Debounce | None:
-    period_ms = point.settings.debounce_ms if isinstance(point.settings, InputSettings) else 0
-    return Debounce(period_ms / 1000) if period_ms else None
+class _Debounced(Debounce):
+    """The reading that first shows a change does not renew the former value, or a slow device would prolong it."""
+
+    def __init__(self, port: Port, name: str, period_s: float, limit_s: float) -> None:
+        super().__init__(period_s)
+        self._port, self._name, self._limit_s = port, name, limit_s
+        self._timer = port.timer(self._expire)
+
+    def read(self, value: Value, now: float, last_read_at: float) -> Value | None:
+        stable = self.sample(value, now)
+        if stable is None or not self.is_settling:
+            self._timer.cancel()
+        elif self.since == now:
+            self._timer.at(last_read_at + self._limit_s)
+        return stable
+
+    def _expire(self, now: float) -> None:
+        self.stable = Invalid(Reason.TIMED_OUT, self._name, "the device is too slow to confirm a change")
+        self._port.publish({self._name: self.stable})
 
 
 class WritePoints:

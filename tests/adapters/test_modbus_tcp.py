@@ -177,6 +177,30 @@ def test_input_counts_as_unchanged_until_it_has_been_stable(tmp_path):
     assert seen[2:] == [False] * 6 + [True]
 
 
+def test_slow_device_does_not_prolong_the_former_value_of_a_debounced_input(tmp_path):
+    device = Device(tmp_path, "stale_ms = 150", "inputs.key = { discrete = 0, debounce_ms = 15 }")
+    for _ in range(3):
+        device.answer("020100")
+    device.wait(0.1)
+    device.answer("020101")
+    device.wait(0.049)
+    assert device["io.key"] is False
+    device.wait(0.002)
+    assert device["io.key"].reason is Reason.TIMED_OUT
+    device.answer("020101")
+    assert device["io.key"] is True
+
+
+@pytest.mark.parametrize(("debounce_ms", "levels"), [(15, [1, 0] * 100), (2000, [1] * 199)])
+def test_chatter_and_a_long_debounce_leave_the_input_unchanged(tmp_path, debounce_ms, levels):
+    device = Device(tmp_path, f"inputs.key = {{ discrete = 0, debounce_ms = {debounce_ms} }}")
+    for _ in range(202):
+        device.answer("020100")
+    for level in levels:
+        device.answer(f"02010{level}")
+        assert device["io.key"] is False
+
+
 def test_reply_may_arrive_in_pieces(tmp_path):
     device = Device(tmp_path, TWO_BLOCKS[0])
     device.request()
