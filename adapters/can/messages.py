@@ -8,6 +8,7 @@ from typing import Any
 from cantools.database import DecodeError
 from cantools.database.can import Signal as CanSignal
 
+from fva.ports.lag import LATE, LagMonitor
 from fva.ports.port import Port
 from fva.signals import Invalid, Kind, Signal, Value, nearest, scaled
 from fva.timers import NEVER
@@ -71,6 +72,7 @@ class MessageReceiver:
         self._name, self._length, self._decode = plan.message.name, plan.message.length, plan.message.decode_simple
         self._counter, self._checksum = plan.settings.counter, plan.settings.checksum
         self._count: Any = None
+        self._monitor = LagMonitor(plan.timing) if plan.timing else None
         self._data = b""
         self._codes: dict[str, Any] = {}
         by_page: dict[str, list[tuple[Signal, CanSignal]]] = {}
@@ -95,6 +97,13 @@ class MessageReceiver:
                 self._drop("frozen")
             if previous is None or previous == self._count:  # the first frame proves no life
                 return
+            if self._monitor:
+                if (lag_s := self._monitor.lag_s(self._count, now)) is None:
+                    self._port.dropped("late", self._name)
+                    for group in self._groups:
+                        group.feed.refuse(LATE)
+                    return
+                now -= lag_s
         for group in self._groups:
             if group.marker in codes:
                 group.take(codes, now)
@@ -136,6 +145,7 @@ class MessageSender:
         self._address = address_of(message) | (FD if message.is_fd or message.length > 8 else 0)
         self._sources = {signal.name: signal for signal in message.signals}
         self._count = 0
+        self._cycle: int | None = None
         self._frames: dict[tuple[int, int], bytes] = {}
         self._unsent = len(plan.pages)
 
@@ -149,7 +159,9 @@ class MessageSender:
 
     def send(self, cycle: int, now: float) -> None:
         plan, counter = self._plan, self._plan.settings.counter
-        self._count += 1
+        # A simulated peer whose counter is said to keep time counts skipped cycles too.
+        self._count += cycle - self._cycle if plan.timing and self._cycle is not None else 1
+        self._cycle = cycle
         key = (
             self._count % len(plan.pages),
             self._count % (1 << min(self._sources[counter].length, 16)) if counter else 0,

@@ -12,6 +12,7 @@ from cantools.database.can import Signal as CanSignal
 from pydantic import BeforeValidator, Field
 
 from fva.errors import suggestion
+from fva.ports.lag import RefusalSeconds, Timing
 from fva.ports.layout_settings import ChecksumSetting
 from fva.ports.points import SafeSettings, with_safe_value
 from fva.settings import Milliseconds, Report, Table, under
@@ -29,6 +30,7 @@ class MessageSettings(Table):
     cycle_ms: Milliseconds | None = None
     timeout_ms: Milliseconds | None = None
     counter: str | None = None
+    refuse_late_s: RefusalSeconds = 0
     checksum: ChecksumSettings | None = None
     safe: dict[
         str, Annotated[SafeSettings, BeforeValidator(lambda v: v if isinstance(v, dict) else {"safe": v})]
@@ -54,6 +56,7 @@ class Plan:
     timeout_s: float
     checked: slice  # the bytes of the checksum
     unread: frozenset[str] = frozenset()  # received for display only: no rule reads them
+    timing: Timing | None = None  # of its counter, if late frames are refused
 
     def checksum(self, data: bytes) -> int:
         assert self.settings.checksum is not None
@@ -143,6 +146,16 @@ def plan_message(
     if settings.counter is not None and settings.counter not in by_name:
         problem("counter", f"the message has no such signal{suggestion(settings.counter, by_name)}")
     checked = _checksum_bytes(settings.checksum, by_name, problem) if settings.checksum else slice(0, 0)
+    timing = None
+    if settings.refuse_late_s:
+        counter = by_name.get(settings.counter or "")
+        timing = Timing(
+            (cycle_ms or 0) / 1000, timeout_ms / 1000, counter.length if counter else 0, settings.refuse_late_s
+        )
+        if direction is Direction.OUT:
+            problem("refuse_late_s", "applies only to a message that is received")
+        elif timing.wraps_too_soon or counter is None or counter.multiplexer_signal:
+            problem("refuse_late_s", "needs a cycle, and a `counter` in every frame that outlasts four time-outs")
     return Plan(
         message,
         settings,
@@ -153,6 +166,7 @@ def plan_message(
         timeout_ms / 1000,
         checked,
         frozenset(signals.keys() - used if direction is Direction.IN and used & signals.keys() else ()),
+        timing,
     )
 
 

@@ -13,15 +13,17 @@ from fva.ports.layout_settings import Hex
 from fva.ports.packet_settings import PacketPortSettings, PacketSettings
 from fva.ports.packets import PacketAdapter
 from fva.ports.port import Port
-from fva.ports.stream import Sender
+from fva.ports.stream import Receiver, Sender
 from fva.settings import Milliseconds, Name, under
 from fva.signals import Direction
 
 from ..identified import identify, refuse_lookalikes
 from ..serial_line import SerialConnection, SerialSettings, null_modem_overlays
 from .framing import Framer, FramingSettings
+from .polls import OpenPolls
 
 _LONGEST_ECHO = 4096
+_LATE = "the replies are late, or come unasked (see refuse_late_s)"
 
 
 class SerialPacket(PacketSettings):
@@ -63,6 +65,9 @@ class SerialAdapter(PacketAdapter):
             if load > 1:
                 setup.problem("baud", f"is too low: the packets would fill {load:.0%} of the line")
 
+    def is_polled(self, packet: str) -> bool:
+        return any(settings.reply == packet for settings in self.settings.packets.values())
+
     def _frame_s(self, exchange: Exchange, stuffed: bool) -> float:
         framer = Framer(self.settings.framing, [], bool)
         size = (len(exchange.settings.id) + exchange.size + framer.overhead) * (
@@ -87,6 +92,7 @@ class SerialAdapter(PacketAdapter):
         self._awaited: str | None = None
         self._echo = b""
         self._reply_timer = port.timer(self._give_up, sends=True)
+        self._polls = self._open_polls() if self.settings.refuse_late_s and not self.is_peer else {}
         super().start(port, now)
         sizes = [
             len(r.exchange.settings.id) + size
@@ -99,6 +105,13 @@ class SerialAdapter(PacketAdapter):
             self.settings.framing, sizes, lambda body: identify(self.receivers.values(), body) is not None
         )
 
+    def _open_polls(self) -> dict[str, OpenPolls]:
+        polls = {}
+        for poll, reply in self._replies.items():
+            quiet_s = self.exchanges[poll].cycle_s + len(self._replies) * self.settings.reply_ms / 1000
+            polls[reply] = OpenPolls(self.exchanges[reply].timeout_s - self.exchanges[reply].cycle_s, quiet_s)
+        return polls
+
     def schedule(self, sender: Sender) -> None:
         def due(cycle: int, now: float) -> None:
             self._waiting[sender] = cycle
@@ -110,8 +123,11 @@ class SerialAdapter(PacketAdapter):
     def _send_waiting(self, now: float) -> None:
         while self._waiting and self._awaited is None:
             sender = next(iter(self._waiting))
-            sender.send(self._waiting.pop(sender), now)
-            if reply := self._replies.get(sender.exchange.name):
+            cycle, reply = self._waiting.pop(sender), self._replies.get(sender.exchange.name)
+            if reply in self._polls and not self._polls[reply].ask(now):
+                continue
+            sender.send(cycle, now)
+            if reply:
                 self._awaited = reply
                 self._reply_timer.at(now + self.settings.reply_ms / 1000)
 
@@ -136,7 +152,7 @@ class SerialAdapter(PacketAdapter):
             receiver = identify(self.receivers.values(), body)
             assert receiver is not None
             name = receiver.exchange.name
-            receiver.receive(body[len(receiver.exchange.settings.id) :], now)
+            self._take(receiver, body[len(receiver.exchange.settings.id) :], now)
             self.port.flush()
             if name == self._awaited:
                 self._awaited = None
@@ -148,6 +164,13 @@ class SerialAdapter(PacketAdapter):
         while self._framer.skipped:
             self._framer.skipped -= 1
             self.port.dropped("framing")
+
+    def _take(self, receiver: Receiver, data: bytes, now: float) -> None:
+        polls = self._polls.get(receiver.exchange.name)
+        if (age_s := polls.age_s(now) if polls else 0) is None:
+            receiver.drop_late(_LATE)
+        else:
+            receiver.receive(data, now, age_s)
 
     def on_bench(self, bench: Bench) -> tuple[dict[str, Any], dict[str, Any]]:
         return null_modem_overlays(bench, "device")

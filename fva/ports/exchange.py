@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fva.ports.lag import Timing
 from fva.ports.packet_settings import PacketPortSettings, PacketSettings
 from fva.profiles.profile import Profile
 from fva.settings import Report
@@ -30,6 +31,7 @@ class Exchange:
     size: int  # as it is sent, with padding and trailer
     protection: sdt.SinkParameters | None
     guards: Guards | None
+    timing: Timing | None = None  # of its counter, if late packets are refused
 
     @property
     def accepted_sizes(self) -> tuple[int, ...]:
@@ -75,6 +77,20 @@ def plan_exchange(
     return Exchange(
         packet.name, packet.direction, settings, codec, cycle_ms / 1000, timeout_s, size, protection, guards
     )
+
+
+def timed(exchange: Exchange, refuse_s: int, remark: Report) -> Exchange:
+    """Has late packets refused, if they carry a counter that can show it."""
+    if exchange.protection:
+        bits = exchange.protection.trailer.modulus.bit_length() - 1
+    else:
+        bits = exchange.guards.counter_bits if exchange.guards else 0
+    timing = Timing(exchange.cycle_s, exchange.timeout_s, bits, refuse_s)
+    if timing.wraps_too_soon:
+        lack = "its counter wraps within four time-outs" if bits else "it has neither SDT nor a life counter"
+        remark("", f"is not covered by refuse_late_s: {lack}")
+        return exchange
+    return replace(exchange, timing=timing)
 
 
 def _cycle_ms(

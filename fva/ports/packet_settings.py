@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
+from fva.ports.lag import RefusalSeconds
 from fva.ports.layout_settings import ByteOrder, Envelope, LayoutSettings
 from fva.settings import Milliseconds, Table, UInt32
 from fva.wire.layout import BitOrder, Order
@@ -66,3 +67,4 @@ class PacketPortSettings(Table):
     bus: Literal["ethernet", "mvb", "can", "profinet"] = "ethernet"
     byte_order: ByteOrder | None = None
     envelope: Envelope | None = None
+    refuse_late_s: RefusalSeconds = 0

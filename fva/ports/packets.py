@@ -10,7 +10,7 @@ from typing import Any, Self
 
 from fva.errors import suggestion
 from fva.ports.adapter import Adapter, Setup
-from fva.ports.exchange import Exchange, plan_exchange
+from fva.ports.exchange import Exchange, plan_exchange, timed
 from fva.ports.layout_settings import FieldSettings
 from fva.ports.layouts import changed_packet, declared_packet, enveloped, fits_together
 from fva.ports.packet_settings import PacketPortSettings
@@ -94,6 +94,8 @@ class PacketAdapter(Adapter):
         exchange = plan_exchange(
             Codec(packet, order, prefix), settings, self.settings, self.profile, problem, remark
         )
+        if self.settings.refuse_late_s and exchange.direction is Direction.IN and not self.is_polled(name):
+            exchange = timed(exchange, self.settings.refuse_late_s, remark)
         self.exchanges[name] = exchange
         for signal in packet.signals(prefix):
             if signal.name in self._packet_of:
@@ -119,6 +121,10 @@ class PacketAdapter(Adapter):
         for name, value in values.items():
             if value is not None and first_user.setdefault(value, name) != name:
                 self.setup.problem(f"packets.{name}.{key}", f"is already used by {first_user[value]}")
+
+    def is_polled(self, packet: str) -> bool:
+        """Whether it comes only on request, so that its counter cannot keep time."""
+        return False
 
     def transfer_ms(self, exchange: Exchange) -> float:
         """How long the carrier takes over one packet."""

@@ -155,6 +155,12 @@ class Feed:
         if self.is_fresh:
             self._timer.at(now + self.timeout_s)
 
+    def refuse(self, hint: str) -> None:
+        """Data has come and is not used. That also explains a time-out that has already happened."""
+        self.hint = hint
+        if not self.is_fresh:
+            self.fail(Reason.REJECTED, hint)
+
     def fail(self, reason: Reason, detail: str = "") -> None:
         self.is_fresh = False
         self._timer.cancel()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from fva.faults import Severity
 from fva.ports.exchange import Exchange
+from fva.ports.lag import LATE, LagMonitor
 from fva.ports.port import Port
 from fva.signals import Reason, Value
 from fva.wire.sdt import SafeSink, SafeSource, Verdict
@@ -21,6 +22,7 @@ _HINTS = {
     Verdict.REDUNDANCY_GUARD: "two redundant sources are sending",
 }
 _DAMAGED = (Verdict.SIZE, Verdict.VERSION, Verdict.SAFETY_CODE)
+_IN_SEQUENCE = (Verdict.FRESH, Verdict.SYNCHRONISED)
 
 
 class Sender:
@@ -34,6 +36,7 @@ class Sender:
         self._padded_size = protection.data_size if protection else exchange.size
         self._data = b""
         self._count = 0
+        self._cycle: int | None = None
 
     def send(self, cycle: int, now: float) -> None:
         """The safe sequence counter is the number of the cycle, so it counts skipped cycles too."""
@@ -43,7 +46,9 @@ class Sender:
             self.image = exchange.codec.encode(self._port.outputs)
             self._data = self.image.to_bytes(exchange.codec.packet.size).ljust(self._padded_size, b"\0")
         if exchange.guards:
-            self._count += 1
+            # A simulated peer whose counter is said to keep time counts skipped cycles too.
+            self._count += cycle - self._cycle if exchange.timing and self._cycle is not None else 1
+            self._cycle = cycle
             clock_ms = int((now - self._port.epoch) * 1000)
             self._data = exchange.guards.seal(self.image, self._count, clock_ms).ljust(self._padded_size, b"\0")
         self._transmit(exchange, self.source.seal(self._data, cycle) if self.source else self._data)
@@ -61,11 +66,15 @@ class Receiver:
         self._image = 0
         self._spares_valid = False
         self._life_sign: int | None = None
+        self._monitors: dict[int | None, LagMonitor] = {}  # by SID: redundant sources count on their own
 
-    def receive(self, data: bytes, now: float) -> bool:
-        """Returns whether the packet was intact, fresh or not."""
+    def receive(self, data: bytes, now: float, age_s: float = 0) -> bool:
+        """Returns whether the packet was intact, fresh or not. The age that it came with counts to its time-out."""
+        lag_s: float | None = age_s
         if self._sink:
             verdict = self._sink.receive(data, now)
+            if self.exchange.timing and verdict in _IN_SEQUENCE:
+                lag_s = self._lag_s(*self._sink.position, now)
             if verdict is not Verdict.FRESH:
                 self._refuse(self._sink, verdict, now)
                 return verdict not in _DAMAGED
@@ -79,9 +88,20 @@ class Receiver:
                 return False
             if guards.life_mask and not self._is_alive(image & guards.life_mask):
                 return True
+            if self.exchange.timing and not self._sink:
+                lag_s = self._lag_s(None, guards.count(image), now)
             image &= ~guards.mask
-        self._use(image, now)
+        if lag_s is None:
+            self.drop_late(LATE)
+        else:
+            self._use(image, now, lag_s)
         return True
+
+    def _lag_s(self, sid: int | None, count: int, now: float) -> float | None:
+        if sid not in self._monitors:
+            assert self.exchange.timing is not None
+            self._monitors[sid] = LagMonitor(self.exchange.timing)
+        return self._monitors[sid].lag_s(count, now)
 
     def _is_alive(self, life_sign: int) -> bool:
         """The first packet proves nothing: it may come from a sender that froze long ago."""
@@ -94,7 +114,11 @@ class Receiver:
         self._port.dropped(cause, self.exchange.name)
         self.feed.hint = hint
 
-    def _use(self, image: int, now: float) -> None:
+    def drop_late(self, hint: str) -> None:
+        self._port.dropped("late", self.exchange.name)
+        self.feed.refuse(hint)
+
+    def _use(self, image: int, now: float, age_s: float) -> None:
         values: dict[str, Value] = {}
         if not self.feed.is_fresh or image != self._image:
             values = self._codec.decode(image, self._image if self.feed.is_fresh else None)
@@ -103,7 +127,7 @@ class Receiver:
                 self._report_spares()
         if self._stamp:
             values[self._stamp] = now
-        self.feed.update(values, now)
+        self.feed.update(values, now - age_s)
 
     def _report_spares(self) -> None:
         self._spares_valid = not self._spares_valid

@@ -44,12 +44,16 @@ class Slot:
     def read(self, image: int) -> int | Invalid:
         if image & self.valid_mask != self.valid_mask:
             return self._not_provided
-        code = image >> self._shift & self._ones
-        if self.field.order:
-            code = int.from_bytes(restored(code.to_bytes(self.field.size), self.field.order))
+        code = self.code(image)
         if code & self._sign:
             code -= self._sign << 1
         return code if self._lowest <= code <= self._highest or code in self.field.also else self._spare
+
+    def code(self, image: int) -> int:
+        """Unsigned, and whatever the field's range."""
+        code = image >> self._shift & self._ones
+        order = self.field.order
+        return int.from_bytes(restored(code.to_bytes(self.field.size), order)) if order else code
 
     def fits(self, code: int) -> bool:
         return self._lowest <= code <= self._highest or code in self.field.also

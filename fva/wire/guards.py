@@ -17,6 +17,7 @@ class Guards:
         self._counters = [slot for guard, slot in slots if guard.role == "counter"]
         self._clocks = [slot for guard, slot in slots if guard.role == "clock"]
         self.life_mask = sum(slot.mask for slot in self._counters)
+        self.counter_bits = self._counters[0].field.width if self._counters else 0
         # An inner checksum first, since an outer one may cover it.
         checked = sorted(((g, slot) for g, slot in slots if g.checksum), key=lambda pair: len(pair[0].covers))
         self._checksums = [
@@ -26,6 +27,9 @@ class Guards:
     @property
     def has_checksum(self) -> bool:
         return bool(self._checksums)
+
+    def count(self, image: int) -> int:
+        return self._counters[0].code(image)
 
     def seal(self, image: int, count: int, clock_ms: int) -> bytes:
         image |= self.constants

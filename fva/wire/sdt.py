@@ -105,6 +105,11 @@ class SafeSink:
     def is_valid(self, now: float) -> bool:
         return self._has_data and now < self.deadline - _TIE_S
 
+    @property
+    def position(self) -> tuple[int | None, int]:
+        """The SID and the safe sequence counter that it follows."""
+        return self._sid, self._ssc
+
     def receive(self, packet: bytes, now: float) -> Verdict:
         if now > self.deadline + _TIE_S:
             self._start_over()

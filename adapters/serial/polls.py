@@ -1,0 +1,35 @@
+"""Tells how old a reply may be. It does not say which poll it answers, so it counts as answering the oldest."""
+
+from __future__ import annotations
+
+from collections import deque
+
+_MOST_POLLS = 1024
+
+
+class OpenPolls:
+    def __init__(self, limit_s: float, quiet_s: float) -> None:
+        """`quiet_s` is longer than the time between two polls, and so between two late replies."""
+        self._limit_s, self._quiet_s = limit_s, quiet_s
+        self._sent: deque[float] = deque(maxlen=_MOST_POLLS)
+        self._quiet_at: float | None = None
+
+    def ask(self, now: float) -> bool:
+        """Whether to poll. After a reply that was too old, polls wait until the others have come or are lost."""
+        if self._quiet_at is not None:
+            if self._sent and now < self._quiet_at:
+                return False
+            self._sent.clear()
+            self._quiet_at = None
+        self._sent.append(now)
+        return True
+
+    def age_s(self, now: float) -> float | None:
+        """Of the reply that has just come; None if it is too old to be used, or was not asked for."""
+        if not self._sent:
+            return None
+        age_s = now - self._sent.popleft()
+        if age_s <= self._limit_s and self._quiet_at is None:
+            return age_s
+        self._quiet_at = now + self._quiet_s
+        return None

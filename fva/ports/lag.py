@@ -1,0 +1,68 @@
+"""Tells how late a packet is from its sender's counter, also across a time-out, after which SDTv2 starts afresh."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+RefusalSeconds = Annotated[int, Field(ge=0, le=86_400)]
+LATE = "the data is late, or its sender's counter does not keep time (see refuse_late_s)"
+_DRIFT = 0.001  # how much slower the sender's clock may run
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Of a counter that advances by one in each cycle of real time, and starts from 0 or 1."""
+
+    cycle_s: float
+    timeout_s: float
+    bits: int
+    refuse_s: float
+
+    @property
+    def wrap_s(self) -> float:
+        return self.cycle_s * (1 << self.bits)
+
+    @property
+    def wraps_too_soon(self) -> bool:
+        """A lag of more than half the counter's period looks like a lead."""
+        return self.wrap_s <= 4 * self.timeout_s
+
+
+class LagMonitor:
+    """Lag is measured against the quickest packet so far, so a delay that was there from the start is unseen."""
+
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
+        self._modulus, self._wrap_s = 1 << timing.bits, timing.wrap_s
+        self._limit_s = timing.timeout_s - timing.cycle_s + 1e-6  # later data would expire before the next came
+        self._last: tuple[int, float] | None = None
+        self._lag_s = 0.0
+        self._late_since: float | None = None
+
+    def lag_s(self, count: int, now: float) -> float | None:
+        """None if the packet is too late to be used."""
+        timing = self._timing
+        (last_count, last_at), self._last = self._last or (count, now), (count, now)
+        advance, gap_s = (count - last_count) % self._modulus, now - last_at
+        elapsed_s = gap_s * (1 - _DRIFT) if self._late_since is None else gap_s
+        lag_s = (self._lag_s + elapsed_s - advance * timing.cycle_s) % self._wrap_s
+        if lag_s > self._wrap_s / 2:
+            lag_s = 0.0
+        if lag_s > self._limit_s:
+            if self._late_since is None or gap_s > timing.timeout_s:
+                self._late_since = now
+            if now - self._late_since < timing.refuse_s and not self._has_restarted(count, advance, gap_s):
+                self._lag_s = lag_s
+                return None
+            lag_s = 0.0
+        self._lag_s, self._late_since = lag_s, None
+        return lag_s
+
+    def _has_restarted(self, count: int, advance: int, gap_s: float) -> bool:
+        """After a silence, it is no higher than if it had started anew. One that has merely wrapped goes on."""
+        timing = self._timing
+        goes_on = advance * timing.cycle_s <= timing.timeout_s + 1e-6
+        return gap_s > timing.timeout_s and count % self._modulus <= gap_s / timing.cycle_s + 2 and not goes_on
