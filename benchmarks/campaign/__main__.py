@@ -1,4 +1,4 @@
-"""python -m benchmarks.campaign [--faults N] [--seed N] [VEHICLE...]"""
+"""python -m benchmarks.campaign [--faults N] [--seed N] [--refuse-late-s N] [VEHICLE...]"""
 
 import argparse
 import multiprocessing
@@ -13,6 +13,7 @@ from benchmarks.paths import PATHS
 parser = argparse.ArgumentParser()
 parser.add_argument("--faults", type=int, default=1000)
 parser.add_argument("--seed", type=int, default=1)
+parser.add_argument("--refuse-late-s", type=int, default=20, help="0 runs the vehicles as they are shipped")
 parser.add_argument("--lenient", action="store_true", help="for a busy machine")
 parser.add_argument("vehicles", nargs="*", metavar="VEHICLE", default=list(PATHS))
 arguments = parser.parse_args()
@@ -22,16 +23,18 @@ at_once = max(len(os.sched_getaffinity(0)) // 2, 1)
 with multiprocessing.get_context("fork").Pool(at_once, maxtasksperchild=1) as pool:
     witness = Witness()
     results = pool.starmap(
-        campaign, [(name, each, arguments.seed, arguments.lenient) for name in arguments.vehicles], 1
+        campaign,
+        [(name, each, arguments.seed, arguments.lenient, arguments.refuse_late_s) for name in arguments.vehicles],
+        1,
     )
 faults = sum((result.faults for result in results), Counter())
 violations = [
     f"{text}; longest pause in the 0.4 s before: {1000 * witness.longest_pause_s(at - 0.4, at):.0f} ms"
+    + "".join(f"\n    {line}" for line in log[:12])
     for result in results
-    for at, text in result.violations
+    for at, text, log in result.violations
 ]
-print(*violations, f"{faults.total()} faults, {len(violations)} violations", sep="\n")
-print(f"{sum(result.undetected_delays for result in results)} steady delays passed old data on as valid\n")
+print(*violations, f"{faults.total()} faults, {len(violations)} violations\n", sep="\n")
 print("| Fault | Times | Slowest recovery |\n|---|---|---|")
 for kind, times in sorted(faults.items()):
     print(f"| {kind} | {times} | {max(result.recovery_s.get(kind, 0) for result in results):.1f} s |")

@@ -13,8 +13,7 @@ class Observer:
         self.path, self._true, self._outdated, self._since = path, path.resting[1], path.changed[1], now
         self.violations = {}  # by rule: when it was first broken, and how
         self.safe_after_s = None
-        self.saw_delayed_data = False
-        self._late_s = self._lost_at = None
+        self._lost_at = None
         self._bound_s = path.timeout_s + path.cycle_s
         self._is_disturbed = False
 
@@ -29,8 +28,6 @@ class Observer:
             self._bound_s = max(path.watchdog_s, path.timeout_s) + path.cycle_s
         if fault.stops_gateway or (is_at_source and fault.is_total):
             self._lost_at = now + fault.head_start_s
-        if self._is_disturbed and fault.kind == "delay":
-            self._late_s = fault.ms / 1000
 
     def end_of_loss(self):
         self._lost_at = None
@@ -44,10 +41,7 @@ class Observer:
         if not is_safe and shown not in (self._true, self._outdated):
             self._violate(now, "a value that the source never had", shown)
         elif not is_safe and shown == self._outdated and age_s > bound_s:
-            if self._late_s and age_s <= bound_s + self._late_s:
-                self.saw_delayed_data = True
-            else:
-                self._violate(now, "a stale value is valid", f"{shown!r}, {age_s:.3f} s old")
+            self._violate(now, "a stale value is valid", f"{shown!r}, {age_s:.3f} s old")
         if (
             not (self._is_disturbed or self._is_lenient)
             and shown != self._true

@@ -19,24 +19,26 @@ from fva.runtime.tuning import take_priority
 from tests.support.gateway import fetch
 
 _RECOVERY_S = 30
+# Where a site can set refuse_late_s, beside the on-board link.
+_TIMED = {"can_emu": ["tcms.messages.Desk"], "serial_dmu": ["engine"], "trdp_ato_emu": ["tcms"]}
 
 
 @dataclass
 class Result:
     faults: Counter = field(default_factory=Counter)
     violations: list = field(default_factory=list)
-    undetected_delays: int = 0
     safe_after_s: dict = field(default_factory=dict)  # the worst, by output
     recovery_s: dict = field(default_factory=dict)  # the worst, by kind
 
 
-def campaign(name, count, seed, is_lenient):
+def campaign(name, count, seed, is_lenient, refuse_late_s):
     """It changes this process's priority and environment."""
     dice, result = random.Random(f"{seed} {name}"), Result()
+    site = "".join(f"ports.{table}.refuse_late_s = {refuse_late_s}\n" for table in ["etcs", *_TIMED.get(name, ())])
     take_priority()
     with (
         tempfile.TemporaryDirectory() as folder,
-        Setting(name, records=True) as setting,
+        Setting(name, records=True, site=site) as setting,
         ThreadPoolExecutor(1) as pool,
     ):
         Path(folder, "sitecustomize.py").write_text(CLOCK)
@@ -48,14 +50,16 @@ def campaign(name, count, seed, is_lenient):
         if trouble := trial.recover():
             raise RuntimeError(f"{name} does not start: {trouble}")
         for number, fault in enumerate(itertools.islice(draw(setting.vehicle, dice), count), 1):
+            setting.log.clear()
             trial.suffer(fault, dice)
             ended = setting.rig.now - trial.AFTERMATH_S
             trouble = trial.recover()
             found = [each for observer in trial.observers for each in observer.violations.values()]
             found += [(setting.rig.now, f"no recovery: {trouble}")] if trouble else []
-            result.violations += [(at, f"{name}, fault {number}, {fault}: {text}") for at, text in found]
+            result.violations += [
+                (at, f"{name}, fault {number}, {fault}: {text}", [*setting.log]) for at, text in found
+            ]
             result.faults[fault.kind] += 1
-            result.undetected_delays += any(observer.saw_delayed_data for observer in trial.observers)
             result.recovery_s[fault.kind] = max(result.recovery_s.get(fault.kind, 0), setting.rig.now - ended)
             for observer in (observer for observer in trial.observers if observer.safe_after_s is not None):
                 key = (name, observer.path.target, "gateway" if fault.stops_gateway else "source")

@@ -27,6 +27,7 @@ def test_slice_of_the_campaign_finds_no_violation(vehicle):
         (BRAKE, "silence", "etcs", True, 0.4, ["not safe within its time-out and one cycle"]),
         (BRAKE, "silence", "etcs", False, 0.9, []),
         (CAB, "reorder", "io", "none", 0.6, ["a stale value is valid"]),
+        (BRAKE, "delay", "etcs", True, 0.6, ["a stale value is valid"]),
         (CAB, "reorder", "io", LOST, 0.6, []),
         (CAB, "corrupt", "io", "b", 0.3, ["a value that the source never had"]),
         (CAB, "flood", "etcs", LOST, 0.3, ["the fault spread to this path"]),
@@ -35,7 +36,7 @@ def test_slice_of_the_campaign_finds_no_violation(vehicle):
 )
 def test_observer_tells_each_kind_of_violation(path, kind, port, shown, at_s, rules):
     observer = Observer(path, -10)
-    observer.expect(Fault(kind, port, 1, 0), 0)
+    observer.expect(Fault(kind, port, 1, 800), 0)
     observer.source_changed(0.2)
     observer.see(shown, at_s)
     assert list(observer.violations) == rules
