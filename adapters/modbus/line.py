@@ -57,6 +57,14 @@ class Line:
             settings.stale_ms or settings.poll_ms + timeouts * settings.timeout_ms + self.round_ms(spans)
         ) / 1000
 
+    def two_readings_s(self, spans: Sequence[Span]) -> float:
+        """With a time-out to spare. On a shared line, a silent device may hold up each of them."""
+        settings, request_ms = self.settings, max(map(self.request_ms, spans), default=0)
+        spare_ms: float = settings.timeout_ms
+        if len({span.device for span in spans}) > 1:
+            spare_ms = 2 * ((2 if settings.serial else 1) * settings.timeout_ms + request_ms)
+        return (2 * max(settings.poll_ms, self.round_ms(spans)) + spare_ms) / 1000
+
     def start(self, port: Port, reads: Sequence[Job], writes: Sequence[Job]) -> Master:
         master = Master(port, self.framing(port.dropped), reads, writes, self.settings.timeout_ms / 1000)
         port.every("poll", self.settings.poll_ms / 1000, master.poll, polls=True)

@@ -28,10 +28,8 @@ class Master:
         self._routine: dict[Job, None] = {}
         self._open: tuple[Job, bytes] | None = None
         self._resting: dict[int, float] = {}
-        self._debts: dict[int, Debt] = {}  # by device
-        self._rest_s = _SILENT_REST_S if self._is_shared else 0
-        if not framing.pairs_replies:  # late replies must come further apart than two prompt ones can
-            self._rest_s = max(self._rest_s, 2 * timeout_s)
+        self._debts: dict[tuple[int, str], Debt] = {}  # by device and table
+        self._missed: set[Job] = set()  # writes that wait for their device's return
         self._urgent_run = self._timeouts = 0
         self._is_pausing = False
         self._reply_timer = port.timer(self._time_out)
@@ -39,7 +37,7 @@ class Master:
 
     @property
     def is_written(self) -> bool:
-        return not self._urgent and (self._open is None or self._open[0] not in self._writes)
+        return not (self._urgent or self._missed) and (self._open is None or self._open[0] not in self._writes)
 
     def write(self, jobs: Sequence[Job], now: float) -> None:
         for job in jobs:
@@ -67,24 +65,32 @@ class Master:
             del queue[job]
             device = job.span.device
             if self._resting and self._resting.get(device, now) > now:
+                self._miss(job)
                 continue
-            if self._debts and (debt := self._debt(device, now)):
-                if debt.awaits_quiet:
+            if self._debts and (debt := self._debt(job, now)):
+                if not debt.may_try(now):
                     continue
-                job = debt.job
+                if job is not debt.job:
+                    queue[job], job = None, debt.job
             request = job.request()
             self._open = (job, request)
             self._port.send(self._framing.request(device, request, job.reply_size), None)
             self._reply_timer.at(now + self._timeout_s + self._framing.duration_s(len(request), job.reply_size))
 
-    def _debt(self, device: int, now: float) -> Debt | None:
-        if device in self._debts and self._debts[device].is_over(now):
-            del self._debts[device]
-        return self._debts.get(device)
+    def _miss(self, job: Job) -> None:
+        if job not in self._reads:
+            self._missed.add(job)
+
+    def _debt(self, job: Job, now: float) -> Debt | None:
+        """Writes have none: a late confirmation cannot pass for data, and an output must not wait."""
+        table = (job.span.device, job.span.area)
+        if table in self._debts and self._debts[table].is_over(now):
+            del self._debts[table]
+        return self._debts.get(table) if job in self._reads else None
 
     def receive(self, data: bytes, now: float) -> None:
-        for device, owed in self._debts.items():
-            if self._open is None or self._open[0].span.device != device:
+        for owed in self._debts.values():
+            if self._open is None or self._open[0] is not owed.job:
                 owed.overhear(data, now)
         reply = self._framing.reply(data)
         if reply is None or self._open is None:
@@ -92,12 +98,13 @@ class Master:
         job, request = self._open
         self._open, self._timeouts = None, 0
         self._reply_timer.cancel()
-        if self._debts and (debt := self._debts.get(job.span.device)):
+        if self._debts and (debt := self._debt(job, now)):
             debt.answered()
-            if self._debt(job.span.device, now):  # this may be the late reply, with the new one still to come
-                self._urgent[job] = None
+            if not debt.is_over(now):  # this may be the late reply, with the new one still to come
+                self._urgent, self._urgent_run = {job: None} | self._urgent, 0
                 self._pause(now + self._timeout_s)
                 return
+        self._missed.discard(job)
         try:
             job.succeed(request, reply, now)
         except BadReply as bad:
@@ -117,23 +124,21 @@ class Master:
 
     def _time_out(self, now: float) -> None:
         assert self._open is not None
-        (job, request), self._open = self._open, None
+        (job, _), self._open = self._open, None
         device = job.span.device
         self._framing.abandon()
         self._port.dropped("timeout", str(job.span))
         self._timeouts += 1
         if self._framing.pairs_replies and self._timeouts >= _SILENT_LIMIT:
             raise TimeoutError("the device does not answer")
-        self._resting[device] = now + self._rest_s
+        self._resting[device] = now + _SILENT_REST_S if self._is_shared else now
+        self._miss(job)
         for failed in [*self._reads, *self._writes] if self._is_shared else [job]:
             if failed.span.device == device:
                 failed.fail(Reason.TIMED_OUT, f"device {device} does not answer")
-        if self._framing.pairs_replies:
-            self._pause(now)
-            return
-        between_tries_s = self._timeout_s + self._framing.duration_s(len(request), job.reply_size) + self._rest_s
-        self._debts.setdefault(device, Debt(job, quiet_s=2 * between_tries_s)).timed_out()
-        self._pause(now + (self._timeout_s if self._is_shared else self._rest_s))
+        if not self._framing.pairs_replies and job in self._reads:
+            self._debts.setdefault((device, job.span.area), Debt(job, self._timeout_s)).timed_out(now)
+        self._pause(now if self._framing.pairs_replies else now + self._timeout_s)
 
     def _pause(self, until: float) -> None:
         self._is_pausing = True

@@ -95,8 +95,7 @@ class ModbusAdapter(Adapter):
 
     def start(self, port: Port, now: float) -> None:
         stale_s, refresh_s = self._line.stale_s(self._spans), self.settings.refresh_ms / 1000
-        period_ms = max(self.settings.poll_ms, self._line.round_ms(self._spans))
-        confirm_s = (2 * period_ms + self.settings.timeout_ms) / 1000
+        confirm_s = self._line.two_readings_s(self._spans)
         reads = [ReadPoints(port, span, points, stale_s, confirm_s) for span, points in self._reads.items()]
         writes = {
             span: WritePoints(port, span, points, self._is_single(span), refresh_s + stale_s)

@@ -23,10 +23,10 @@ def framed(body):
 class Line(Bench):
     """Each register holds 100 times its device's number, plus its address."""
 
-    def __init__(self, folder, *lines, echoes=False):
-        super().__init__(folder, PORT + "\n".join(lines))
+    def __init__(self, folder, *lines, echoes=False, poll_ms=20):
+        super().__init__(folder, PORT.replace("ms = 20", f"ms = {poll_ms}") + "\n".join(lines))
         self.silent, self.delays_s, self.echoes, self.prefix = set(), [], echoes, b""
-        self._due, self.keeps_order = [], False
+        self._due, self.keeps_order, self.offset = [], False, 0
         self.seen = set()
         self.connect()
 
@@ -50,7 +50,8 @@ class Line(Bench):
             self.engine.receive("io", request[:3], None)
             self.engine.receive("io", request[3:], None)
         if device not in self.silent:
-            reply = struct.pack(">BBBH", device, 4, 2, 100 * device + address) if function == 4 else request[:6]
+            value = 100 * device + address + self.offset
+            reply = struct.pack(">BBBH", device, function, 2, value) if function in (3, 4) else request[:6]
             delay_s = self.delays_s.pop(0) if self.delays_s else 0
             self._due.append((self.engine.now + delay_s, self.prefix + framed(reply)))
             if not self.keeps_order:
@@ -58,6 +59,7 @@ class Line(Bench):
 
 
 BLOCKS = ["inputs.a = { input_register = 1 }", "inputs.b = { input_register = 5 }"]
+OUTPUT = "outputs.y = { coil = 0, safe = false }\n[map]\nio.y = true"
 
 
 @pytest.mark.parametrize("delays_s", [[0.06], [0.099], [0.11, 0.02], [0.13, 0.04], [0.16, 1, 0.03]])
@@ -79,6 +81,43 @@ def test_line_that_is_always_late_gives_no_value_and_recovers(tmp_path, neighbou
     line.delays_s = []
     values = {pair for pair in line.run(4).seen if isinstance(pair[1], int)}
     assert values - {("io.c", 200)} == {("io.a", 101), ("io.b", 105)}
+
+
+@pytest.mark.parametrize("delay_ms", [517, 1035, 2034])
+def test_late_replies_that_keep_in_step_with_slow_polls_give_no_value(tmp_path, delay_ms):
+    line = Line(tmp_path, *BLOCKS, poll_ms=500).run(0.4)
+    line.keeps_order, line.delays_s = True, [delay_ms / 1000] * 200
+    line.run(0.4).seen = set()
+    assert {shown for _, shown in line.run(12).seen} == {Reason.TIMED_OUT}
+
+
+def test_lost_reply_holds_up_neither_another_table_nor_an_output(tmp_path):
+    points = [BLOCKS[0], "inputs.h = { holding_register = 2 }", OUTPUT]
+    line = Line(tmp_path, *points).run(0.039)
+    line.delays_s, line.seen = [99], set()
+    line.run(0.06).engine.stop()
+    assert not line.vehicle.adapters["io"].is_written()
+    assert line.run(0.06).vehicle.adapters["io"].is_written()
+    assert len(line.run(0.5).seen - {("io.a", 101), ("io.h", 102)}) == 1
+
+
+def test_output_is_not_written_while_its_device_is_left_alone(tmp_path):
+    line = Line(tmp_path, "inputs.c = { input_register = 0, device_id = 2 }", BLOCKS[0], OUTPUT).run(0.1)
+    line.silent = {1}
+    line.run(0.2).engine.stop()
+    line.silent = set()
+    assert not line.run(0.1).vehicle.adapters["io"].is_written()
+    assert line.run(0.6).vehicle.adapters["io"].is_written()
+
+
+def test_silent_neighbour_does_not_make_a_debounced_change_invalid(tmp_path):
+    point = "inputs.a = { input_register = 1, debounce_ms = 200 }"
+    line = Line(tmp_path, point, "inputs.c = { input_register = 0, device_id = 2 }").run(0.3)
+    line.silent, line.seen = {2}, set()
+    for offset in range(1, 20):
+        line.offset = offset
+        line.run(0.43)
+    assert {shown for name, shown in line.seen if name == "io.a"} == set(range(101, 121))
 
 
 def test_reply_that_is_a_little_late_costs_only_its_own_block(tmp_path):
