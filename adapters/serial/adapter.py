@@ -108,8 +108,13 @@ class SerialAdapter(PacketAdapter):
     def _open_polls(self) -> dict[str, OpenPolls]:
         polls = {}
         for poll, reply in self._replies.items():
-            quiet_s = self.exchanges[poll].cycle_s + len(self._replies) * self.settings.reply_ms / 1000
-            polls[reply] = OpenPolls(self.exchanges[reply].timeout_s - self.exchanges[reply].cycle_s, quiet_s)
+            awaited = self.exchanges[reply]
+            between_polls_s = self.exchanges[poll].cycle_s + len(self._replies) * self.settings.reply_ms / 1000
+            polls[reply] = OpenPolls(
+                awaited.timeout_s - awaited.cycle_s,
+                awaited.timeout_s + between_polls_s,
+                self.settings.refuse_late_s,
+            )
         return polls
 
     def schedule(self, sender: Sender) -> None:

@@ -8,9 +8,10 @@ _MOST_POLLS = 1024
 
 
 class OpenPolls:
-    def __init__(self, limit_s: float, quiet_s: float) -> None:
-        """`quiet_s` is longer than the time between two polls, and so between two late replies."""
-        self._limit_s, self._quiet_s = limit_s, quiet_s
+    def __init__(self, limit_s: float, quiet_s: float, forget_s: float) -> None:
+        """`quiet_s` must outlast a gap among late replies. A reply that is owed for `forget_s` counts as lost."""
+        self._limit_s, self._quiet_s, self._forget_s = limit_s, quiet_s, forget_s
+        self._even_at = 0.0  # when no poll was last open
         self._sent: deque[float] = deque(maxlen=_MOST_POLLS)
         self._quiet_at: float | None = None
 
@@ -21,6 +22,8 @@ class OpenPolls:
                 return False
             self._sent.clear()
             self._quiet_at = None
+        if not self._sent:
+            self._even_at = now
         self._sent.append(now)
         return True
 
@@ -30,6 +33,8 @@ class OpenPolls:
             return None
         age_s = now - self._sent.popleft()
         if age_s <= self._limit_s and self._quiet_at is None:
+            if now - self._even_at > self._forget_s:
+                self._sent.clear()
             return age_s
         self._quiet_at = now + self._quiet_s
         return None

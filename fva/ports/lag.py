@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -40,25 +41,30 @@ class LagMonitor:
         self._limit_s = timing.timeout_s - timing.cycle_s + 1e-6  # later data would expire before the next came
         self._last: tuple[int, float] | None = None
         self._lag_s = 0.0
-        self._late_since: float | None = None
+        self._first_late_s = math.inf  # the lag with which the present refusal began
+        self._refused_s = 0.0
 
     def lag_s(self, count: int, now: float) -> float | None:
         """None if the packet is too late to be used."""
         timing = self._timing
         (last_count, last_at), self._last = self._last or (count, now), (count, now)
         advance, gap_s = (count - last_count) % self._modulus, now - last_at
-        elapsed_s = gap_s * (1 - _DRIFT) if self._late_since is None else gap_s
-        lag_s = (self._lag_s + elapsed_s - advance * timing.cycle_s) % self._wrap_s
+        is_refusing = self._first_late_s < math.inf
+        # During a refusal, the allowance for drift may keep the lag from growing, but must not wear it down.
+        drift_s = 0 if is_refusing and self._lag_s <= self._first_late_s else _DRIFT * gap_s
+        lag_s = (self._lag_s + gap_s - drift_s - advance * timing.cycle_s) % self._wrap_s
         if lag_s > self._wrap_s / 2:
             lag_s = 0.0
         if lag_s > self._limit_s:
-            if self._late_since is None or gap_s > timing.timeout_s:
-                self._late_since = now
-            if now - self._late_since < timing.refuse_s and not self._has_restarted(count, advance, gap_s):
+            if is_refusing:
+                self._refused_s += min(gap_s, timing.timeout_s)
+            else:
+                self._first_late_s = lag_s
+            if self._refused_s < timing.refuse_s and not self._has_restarted(count, advance, gap_s):
                 self._lag_s = lag_s
                 return None
             lag_s = 0.0
-        self._lag_s, self._late_since = lag_s, None
+        self._lag_s, self._first_late_s, self._refused_s = lag_s, math.inf, 0.0
         return lag_s
 
     def _has_restarted(self, count: int, advance: int, gap_s: float) -> bool:

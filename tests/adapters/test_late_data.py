@@ -5,6 +5,7 @@ import json
 import pytest
 
 from fva import Reason
+from fva_adapters.serial.polls import OpenPolls
 from tests.support import wire
 from tests.support.bench import SDT, Bench, etcs_port, write_vehicle
 
@@ -139,3 +140,26 @@ def test_can_message_that_the_key_cannot_cover_is_refused(tmp_path, fva, setting
     (tmp_path / "site.toml").write_text(f"ports.tcms.messages.{settings}")
     code, out, err = fva("check", "can_emu", "--site", tmp_path / "site.toml")
     assert (code, f"refuse_late_s: {cause}" in out + err) == (1, True)
+
+
+def polled(delay_s, lost):
+    """Polls every 100 ms for a minute, with a time-out of 300 ms. Returns the age of each reply, or None."""
+    polls, under_way, ages = OpenPolls(limit_s=0.2, quiet_s=0.45, forget_s=10), [], []
+    for tick in range(6000):
+        now = tick / 100
+        if tick % 10 == 0 and polls.ask(now) and tick not in lost:
+            under_way.append(now + delay_s)
+        while under_way and under_way[0] <= now:
+            under_way.pop(0)
+            ages.append(polls.age_s(now))
+    return ages
+
+
+@pytest.mark.parametrize("lost", [[30], [30, 40]])
+def test_lost_replies_do_not_hide_the_delay_of_the_others(lost):
+    assert set(polled(1.02, lost)) == {None}
+
+
+def test_lost_replies_add_up_only_until_they_are_forgotten():
+    assert None in polled(0.01, [100, 300])
+    assert None not in polled(0.01, [100, 3000])

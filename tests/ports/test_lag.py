@@ -79,6 +79,22 @@ def test_sender_whose_counter_paused_is_believed_when_the_refusal_is_over():
     assert (lags[:20], lags[21:]) == ([None] * 20, pytest.approx([0] * 9, abs=1e-6))
 
 
+def test_dropouts_do_not_start_the_refusal_again():
+    source = Source(refuse_s=2)
+    source.now += 1
+    for _ in range(3):
+        source.lose(4)
+        lags = source.send(10)
+    assert None not in lags
+
+
+def test_slow_clock_builds_up_no_lag_during_a_refusal():
+    source = Source(cycle_s=0.10005, refuse_s=3600)
+    assert set(source.send(6000, 1)) == {None}
+    source.lose(10)
+    assert source.send(1)[0] < 0.01
+
+
 def test_silence_does_not_count_to_the_refusal():
     source = Source(refuse_s=2)
     source.send(1, 0.8)
