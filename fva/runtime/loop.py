@@ -22,7 +22,10 @@ from fva.vehicle.model import Vehicle
 _LONGEST_SLEEP_S = 0.05
 _STALL_S = 0.15  # data that has waited this long is of unknown age
 _STOP_S = 1.0
-_LEAD_S = 0.0004  # waking and building a packet take a varying time, so they are done ahead of its cycle
+# Waking and building a packet take a varying time, so they are done ahead of its cycle. That costs a spin, which
+# packets in quick succession are not worth.
+_LEAD_S, _LEAD_AFTER_S = 0.0004, 0.015
+_TIE_S = 1e-6  # cycles that fall due together differ by their rounding
 # Under a flood, a real-time loop that never slept would starve the kernel's worker that delivers serial data, and
 # the kernel would in turn stop the loop for 50 ms each second.
 _LONGEST_BUSY_S, _REST_S = 0.004, 0.001
@@ -39,7 +42,7 @@ class Loop:
         self._posted: deque[Callable[[], None]] = deque()
         self._wake_read, self._wake_write = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         self.readers[self._wake_read] = self._run_posted
-        self.now = self._rested_at = monotonic()
+        self.now = self._rested_at = self._sent_at = monotonic()
         self.engine = Engine(vehicle, self, self.now, retained, is_taped)
         self.supervisors = {name: Supervisor(name, adapter, self) for name, adapter in vehicle.adapters.items()}
 
@@ -100,9 +103,10 @@ class Loop:
     def turn(self) -> None:
         engine, readers, timers = self.engine, self.readers, self.timers
         deadline, sending_at = engine.deadline, engine.transmissions.heap[0][0]
+        building_at = sending_at - _LEAD_S if sending_at - self._sent_at > _LEAD_AFTER_S else sending_at
         if (idle_from := monotonic()) - self._rested_at > _LONGEST_BUSY_S:
             sleep(_REST_S)
-        sleep_s = min(deadline, sending_at - _LEAD_S, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
+        sleep_s = min(deadline, building_at, timers.heap[0][0], self.now + _LONGEST_SLEEP_S) - monotonic()
         ready = select.select(readers, (), (), sleep_s if sleep_s > 0 else 0)[0]
         now = monotonic()
         if now - idle_from > _REST_S / 2:
@@ -112,8 +116,8 @@ class Loop:
             for supervisor in self.supervisors.values():
                 supervisor.discard_input()
             ready = []
-        if sending_at - _LEAD_S <= now < sending_at:
-            now = sending_at
+        if now >= building_at:
+            now = self._sent_at = max(now, sending_at + _TIE_S)
         self.now = now
         if now >= deadline:
             engine.advance(now)
