@@ -24,7 +24,7 @@ _STALL_S = 0.15  # data that has waited this long is of unknown age
 _STOP_S = 1.0
 # Waking and building a packet take a varying time, so they are done ahead of its cycle. That costs a spin, which
 # packets in quick succession are not worth.
-_LEAD_S, _LEAD_AFTER_S = 0.0004, 0.015
+_LEAD_S, _LEAD_AFTER_S = 0.00025, 0.015
 _TIE_S = 1e-6  # cycles that fall due together differ by their rounding
 # Under a flood, a real-time loop that never slept would starve the kernel's worker that delivers serial data, and
 # the kernel would in turn stop the loop for 50 ms each second.
