@@ -217,7 +217,7 @@ def scale(seconds):
             memory_mb = resident_mb(gateway.process.pid)
             figures.append(([ours / bare for ours, bare in ratios], memory_mb))
     small, large = figures
-    for number, load_name in enumerate(LOADS):  # two runs of one vehicle differ by up to a fifth
+    for number, load_name in enumerate(LOADS):  # two runs of one vehicle often differ by a fifth
         yield Row(
             "Tenfold: delay over the bare relay's, p50",
             load_name,
