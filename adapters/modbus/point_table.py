@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from fva.base.signals import Direction, Kind
+from fva.files.apart import apart
 from fva.files.settings import Report, under
 from fva.ports.adapter import Setup
 from fva.ports.points import check_settling, with_safe_value
@@ -28,7 +29,9 @@ class PointTable:
             for name, point in points.items()
         ]
         signal_list = None
-        if settings.signal_list:
+        if polled := _polled_rows(settings, setup, written):
+            entries += polled
+        elif settings.signal_list:
             from .signal_list.reader import SignalList  # a port without a list starts sooner
 
             signal_list = SignalList(settings.signal_list, settings.device_id, setup, written)
@@ -81,6 +84,26 @@ class PointTable:
             problem("life_ms", f"must be longer than two polls, {2 * self._poll_ms} ms")
         if settings.debounce_ms:
             problem("debounce_ms", "does not apply to a life sign")
+
+
+def _polled_rows(settings: PointTables, setup: Setup, written: Direction) -> list[Entry]:
+    """The control process never holds a list's other rows. Nothing comes back from a list with a fault."""
+    wanted = settings.signal_list
+    if not (setup.is_lean and wanted and wanted.poll == "used"):
+        return []
+
+    def read() -> list[tuple[str, InputSettings | OutputSettings]]:
+        from .signal_list.reader import SignalList
+
+        problems: list[str] = []
+        watched = replace(setup, problem=lambda key, cause: problems.append(key))
+        signal_list = SignalList(wanted, settings.device_id, watched, written)
+        rows = [(entry.name, entry.settings) for entry in signal_list.entries()]
+        signal_list.finish()
+        return [] if problems else rows
+
+    problem, remark = under("signal_list", setup.problem), under("signal_list", setup.remark)
+    return [Entry(name, point, problem, remark) for name, point in apart(read) or ()]
 
 
 def _bits(point: Point) -> list[tuple[int, str, int, int]]:

@@ -7,7 +7,7 @@ from fva.files.errors import refusal
 from fva.report.messages import Recording
 from fva.runtime.access import read_access
 from fva.runtime.gateway import Options, run
-from fva.vehicle.loader import load
+from fva.vehicle.loader import load_lean
 
 
 def options(arguments: Namespace, log_timestamps: bool) -> Options:
@@ -29,7 +29,5 @@ def _recording(arguments: Namespace) -> Recording | None:
 
 
 def main(arguments: Namespace) -> int:
-    vehicle = load(arguments.vehicle, arguments.site)
-    for adapter in vehicle.adapters.values():
-        adapter.unused.clear()  # of a long list or a large database, they take megabytes
+    vehicle = load_lean(arguments.vehicle, arguments.site)
     return 0 if run(vehicle, options(arguments, "JOURNAL_STREAM" not in os.environ)) else 1

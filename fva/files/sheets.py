@@ -51,13 +51,6 @@ class Sheet:
     is_hidden: bool = False
     merged: Sequence[Sequence[int]] = field(default_factory=list)  # the first row and column, and the last, from 0
 
-    def place(self, numbers: Sequence[int]) -> str:
-        """Such as "sheet 'I/O', rows 7-9, 12"."""
-        runs = [[n for _, n in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0])]
-        parts = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
-        word = f"sheet {self.name!r}, row" if self.name else "line"
-        return f"{word}{'s' if len(numbers) > 1 else ''} {', '.join(parts)}"
-
     def filled(self, after: int = 0) -> list[Row]:
         """The rows past this number, where a cell that is merged downward counts for each row that it covers."""
         rows = {row.number: row for row in self.rows if row.number > after}
@@ -69,6 +62,14 @@ class Sheet:
                     cells[column] = first.at(column)
                     rows[number] = Row(number, cells)
         return list(rows.values())
+
+
+def rows_named(sheet: str, numbers: Sequence[int]) -> str:
+    """Such as "sheet 'I/O', rows 7-9, 12"."""
+    runs = [[n for _, n in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0])]
+    parts = [f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs]
+    word = f"sheet {sheet!r}, row" if sheet else "line"
+    return f"{word}{'s' if len(numbers) > 1 else ''} {', '.join(parts)}"
 
 
 def is_failed_formula(cell: str) -> bool:

@@ -31,6 +31,7 @@ class Setup:
         default_factory=dict, compare=False, repr=False
     )  # all that are built so far
     heartbeats: frozenset[str] = frozenset()  # the signals whose whole rule is fva.heartbeat
+    is_lean: bool = False  # the vehicle is loaded only to run, so `unused` and remarks may be left out
 
 
 class Connection(ABC):

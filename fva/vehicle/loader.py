@@ -10,7 +10,7 @@ from typing import Any
 
 from fva.base.faults import Fault, Severity
 from fva.base.signals import Direction, Kind, Signal
-from fva.files.errors import Problem, suggestion
+from fva.files.errors import InputError, Problem, suggestion
 from fva.files.findings import Findings
 from fva.files.ranges import with_ranges_spelt_out
 from fva.files.settings import flattened, merged, respelt, validate
@@ -57,7 +57,19 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
     return replace(loaded, remarks=[*dict.fromkeys(doubts), *loaded.remarks]) if doubts else loaded
 
 
-def _load(path: Path, site: Path | None, overlay: Mapping[str, Any] | None) -> Vehicle:
+@_collector_paused()
+def load_lean(vehicle: str | Path, site: Path | None = None) -> Vehicle:
+    """For the control process, without what no rule names: of a long list or a large database, that is megabytes."""
+    try:
+        loaded = _load(locate(vehicle), site, None, is_lean=True)
+    except InputError:
+        loaded = load(vehicle, site)  # which can name the row, and suggest an unused signal
+    for adapter in loaded.adapters.values():
+        adapter.unused.clear()
+    return loaded
+
+
+def _load(path: Path, site: Path | None, overlay: Mapping[str, Any] | None, is_lean: bool = False) -> Vehicle:
     in_site = Findings(site or path)
     site_table = with_ranges_spelt_out(read_toml(site), in_site.problem) if site else {}
     findings = Findings(path, site, site_table)
@@ -85,7 +97,7 @@ def _load(path: Path, site: Path | None, overlay: Mapping[str, Any] | None) -> V
     forceable = add_forcing(sections.forcing, rulebook, findings)
     add_update(sections.update, rulebook, findings)
     claim_sections = ClaimSections(table, rulebook, findings)
-    adapters = build_ports(sections.ports, path.parent, rulebook, findings)
+    adapters = build_ports(sections.ports, path.parent, rulebook, findings, is_lean)
     track.link(adapters, list(sections.ports))
     gate.link(has_track=sections.track is not None)
     train_data.link()

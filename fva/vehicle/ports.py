@@ -30,14 +30,20 @@ RESERVED_NAMES = (
 
 
 def build_ports(
-    tables: Mapping[str, Mapping[str, Any]], folder: Path, rulebook: Rulebook, findings: Findings
+    tables: Mapping[str, Mapping[str, Any]],
+    folder: Path,
+    rulebook: Rulebook,
+    findings: Findings,
+    is_lean: bool = False,
 ) -> dict[str, Adapter]:
     adapters: dict[str, Adapter] = {}
     read, written, beats = rulebook.read, rulebook.written, rulebook.copies_of("fva.heartbeat")
     for name, table in tables.items():
         key = f"ports.{name}"
         problem, remark = under(key, findings.problem), under(key, findings.remark)
-        setup = Setup(name, str(table.get("adapter")), folder, problem, remark, read, written, adapters, beats)
+        setup = Setup(
+            name, str(table.get("adapter")), folder, problem, remark, read, written, adapters, beats, is_lean
+        )
         known = len(findings.problems)
         try:
             adapter = _build(table, setup)

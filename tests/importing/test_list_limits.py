@@ -8,6 +8,7 @@ import pytest
 
 from fva.files.errors import InputError
 from fva.files.sheets import read_sheets
+from fva.vehicle.loader import load
 from harness.bench import write_vehicle
 from harness.small_vehicles import RACK
 from harness.workbooks import LONG_LIST_KEYS, long_list, repacked, xlsx
@@ -63,6 +64,51 @@ def test_workbook_that_unpacks_too_far_is_refused(tmp_path):
 def test_loading_a_workbook_leaves_no_spreadsheet_library_or_importer_in_the_process(tmp_path):
     write_vehicle(tmp_path, RACK, '[ports.io.signal_list]\nfile = "io.xlsx"', LONG_LIST_KEYS)
     (tmp_path / "io.xlsx").write_bytes(BOOK)
-    program = "import sys, fva.cli.run as run; print(*run.load(sys.argv[1]).signals, *sys.modules)"
+    program = "import sys, fva.cli.run as run; print(*run.load_lean(sys.argv[1]).signals, *sys.modules)"
     names = {*subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True).split()}
     assert names & {"io.Grosse_1", "openpyxl", "python_calamine", "xlrd", "fva.importing"} == {"io.Grosse_1"}
+
+
+def with_used_rows(folder, rules, keys=""):
+    list_keys = f'[ports.io.signal_list]\nfile = "io.xlsx"\npoll = "used"\n{keys}'
+    write_vehicle(folder, RACK, list_keys, LONG_LIST_KEYS, "[map]", *rules)
+    (folder / "io.xlsx").write_bytes(xlsx(EA=list(long_list(40))))
+    return folder
+
+
+def in_a_control_process(folder, shown):
+    program = f"""
+import sys
+from fva.files.errors import InputError
+from fva.vehicle.loader import load_lean
+try:
+    vehicle = load_lean(sys.argv[1])
+    print({shown})
+except InputError as error:
+    print(error)
+"""
+    return subprocess.check_output([sys.executable, "-c", program, folder], text=True).strip()
+
+
+def test_control_process_gets_the_used_rows_without_reading_the_list_itself(tmp_path):
+    folder = with_used_rows(tmp_path, ['let.a = "io.Grosse_7"', 'let.b = "io.Grosse_30"'])
+    signals = load(folder).adapters["io"].signals
+    assert {"io.Grosse_7", "io.Grosse_30"} == {signal.name for signal in signals if "Grosse" in signal.name}
+    assert in_a_control_process(folder, "'fva.files.sheets' in sys.modules") == "False"
+    assert in_a_control_process(folder, "vehicle.adapters['io'].signals") == repr(signals)
+
+
+@pytest.mark.parametrize(
+    ("rule", "keys", "expected"),
+    [
+        ("io.Grose_31", "", "Did you mean 'io.Grosse_31'?"),
+        ("io.Grosse_7", "points.Grose_9.unit = 'V'", "the list has no such row"),
+        ("io.Grosse_7", "points.Grosse_7.type = 'int99'", "sheet 'EA', row"),
+    ],
+)
+def test_control_process_words_a_fault_of_the_list_as_check_does(tmp_path, rule, keys, expected):
+    folder = with_used_rows(tmp_path, ['let.a = "io.Grosse_3"', f'let.b = "{rule}"'], keys)
+    with pytest.raises(InputError) as checked:
+        load(folder)
+    assert expected in str(checked.value)
+    assert in_a_control_process(folder, "'loaded'") == str(checked.value)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fva.files.sheets import Sheet
+from fva.files.sheets import rows_named
 
 from .rows import Note
 
@@ -13,7 +13,7 @@ _MOST_SHOWN = 8
 
 
 class Place(NamedTuple):
-    sheet: Sheet
+    sheet: str  # only its name, or the running gateway would keep every cell
     row: int
 
 
@@ -26,13 +26,13 @@ class Ledger:
         if not cell and ", not " in cause:  # as a point's own check words it
             cause, _, cell = cause.rpartition(", not ")
             cause += ", not {}"
-        self._groups.setdefault((place.sheet.name, note.key, cause), []).append((place, cell, name))
+        self._groups.setdefault((place.sheet, note.key, cause), []).append((place, cell, name))
 
     def grouped(self, with_names: bool = False) -> list[tuple[str, str]]:
         """Each as the rows and the column, and the cause."""
         found = []
-        for (_, key, cause), members in self._groups.items():
-            rows = members[0][0].sheet.place(sorted({place.row for place, _, _ in members}))
+        for (sheet, key, cause), members in self._groups.items():
+            rows = rows_named(sheet, sorted({place.row for place, _, _ in members}))
             names = _some(name[:40] for _, _, name in members) if with_names else ""
             where = rows + (f" ({names})" if names else "") + (f", {key}" if key else "")
             cells = _some(cell for _, cell, _ in members)

@@ -161,7 +161,7 @@ class SignalList:
 
     def _check_header(self, sheet: Sheet, layout: Layout) -> None:
         """A further column is passed over, but never in silence if it looks as if it bore on a value."""
-        place, settings = Place(sheet, layout.header.lower.number), self._settings
+        place, settings = Place(sheet.name, layout.header.lower.number), self._settings
         for heading, cause in headings.explained(layout):
             self._errors.add(place, Note(heading, cause))
         settled = {*layout.columns, *settings.columns, *settings.defaults}
@@ -194,7 +194,7 @@ class SignalList:
                 layout = again
                 continue
             section = reader.table_of(title) or section if (title := _title(row)) else section
-            if each := self._candidate(Place(sheet, row.number), row, layout, reader, section):
+            if each := self._candidate(Place(sheet.name, row.number), row, layout, reader, section):
                 if self._is_too_wide(sheet, row, layout.header.width, usual_width):
                     each.faults.append(
                         Note("", "has more cells than the header; is a decimal comma outside quotes?")

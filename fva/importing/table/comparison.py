@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fva.export.datasets import type_name
 from fva.export.links import IO_HEADINGS, Link, Links
 from fva.files.errors import printable
-from fva.files.sheets import Sheet
+from fva.files.sheets import Sheet, rows_named
 from fva.importing.table.entries import Entry, MappingTable
 from fva.importing.table.names import Names, Unknown, Variable
 from fva.importing.table.rules import Rule, is_same
@@ -127,7 +127,7 @@ def _of_io(sheet: Sheet, links: Links) -> Iterator[Finding]:
     columns = {title: header.cells.index(title) for title in [*IO_HEADINGS][:-1] if title in header.cells}
     ours = {row[0]: dict(zip(IO_HEADINGS, row, strict=True)) for row in links.io_rows()}
     for row in rows if "Signal" in columns else ():
-        place = f"{sheet.place([row.number])}, {row.at(columns['Signal'])}"
+        place = f"{rows_named(sheet.name, [row.number])}, {row.at(columns['Signal'])}"
         if (own := ours.pop(row.at(columns["Signal"]), None)) is None:
             yield Finding(place, "the vehicle has no such signal")
             continue

@@ -11,7 +11,7 @@ from fva.base.signals import Direction
 from fva.export.links import IO_SHEET, RULES_SHEET
 from fva.files.errors import refusal
 from fva.files.names import folded
-from fva.files.sheets import Row, Sheet, is_workbook
+from fva.files.sheets import Row, Sheet, is_workbook, rows_named
 from fva.importing.draft import Source
 from fva.profiles import PROFILES
 
@@ -45,7 +45,7 @@ class Entry:
 
     @property
     def place(self) -> str:
-        return self.sheet.place([self.row]) + (f", {self.variable}" if self.variable else "")
+        return rows_named(self.sheet.name, [self.row]) + (f", {self.variable}" if self.variable else "")
 
     @property
     def is_filled(self) -> bool:
@@ -75,7 +75,7 @@ def read_table(source: Source) -> MappingTable:
         if not sheet.is_hidden and sheet.name != RULES_SHEET and (header := _header(sheet)):
             if not (columns := _Columns(header)).are_in_order:
                 cause = "needs the columns Data name, Function applied and Signal (s) Name, in this order"
-                raise refusal(source.path, cause, sheet.place([header.number]))
+                raise refusal(source.path, cause, rows_named(sheet.name, [header.number]))
             entries += _entries(sheet, header, columns)
     if further := by_name.get(RULES_SHEET):
         entries += [Entry(further, row.number, function=row.at(0)) for row in further.rows[1:] if row.at(0)]
