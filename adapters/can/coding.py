@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from fva.base.memo import FEW_BITS, tabulated
 from fva.base.signals import LARGEST, Invalid, Kind, Known, Reason, Signal, Value, nearest, scaled
 
 FLOATS = {16: struct.Struct("<e"), 32: struct.Struct("<f"), 64: struct.Struct("<d")}
@@ -136,8 +137,8 @@ class Coding:
                 return bits == true_bit
             return scaled(code, scale, offset) if code in codes else outside
 
-        if true_bit is not None:
-            return (checked(0), checked(1)).__getitem__
+        if self.length <= FEW_BITS:
+            return tabulated(checked)
         # Nearly all codes lie in one stretch from the bottom, where the bits are the code and need no other check.
         start, stop = max(codes.start, 0), min([codes.stop, *(each.start for each, _ in refused if each.stop > 0)])
         sign, span = 1 << self.length - 1, 1 << self.length

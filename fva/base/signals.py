@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NoReturn, TypeAlias
 
+from fva.base.memo import FEW
+
 
 class Reason(StrEnum):
     NEVER_RECEIVED = "never received"
@@ -142,6 +144,12 @@ class Signal:
                 return None
             value = str(int(value))
         return value
+
+    @property
+    def has_few_values(self) -> bool:
+        if self.step and self.minimum is not None and self.maximum is not None:
+            return self.maximum - self.minimum < FEW * self.step
+        return self.kind is _BOOLEAN or 0 < len(self.values) <= FEW
 
     @property
     def is_empty(self) -> bool:

@@ -59,6 +59,7 @@ class RuleCompiler:
         signal = declared or term.type.as_signal(self._target)
         check_assignable(term.type, signal)
         node = RuleNode(signal, text, term)
+        node.is_tabular = all(name in self._signals and self._signals[name].has_few_values for name in node.reads)
         if not node.reads and isinstance(result := signal.conform(value := node.evaluate({})), Invalid):
             is_known = not isinstance(value, Invalid)
             raise RuleError(f"{signal.name} takes {signal.domain}, not {show(value)}" if is_known else str(result))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 from fva.base.faults import Fault, Severity
+from fva.base.memo import tabulated
 from fva.base.signals import Invalid, Kind, Known, Reason, Signal, Value
 from fva.base.timers import Timer
 from fva.rules import tree
@@ -19,20 +21,22 @@ _SHORTEST_WAIT_S = 1e-4  # a block that asks to be woken in the past must not ho
 
 
 class RuleNode(Node):
+    is_tabular = False  # all that it reads has few values, so a result is worth keeping
+
     def __init__(self, signal: Signal, text: str, expression: tree.Expression) -> None:
         self.signals, self.text, self.reads = [signal], text, tree.reads(expression)
         self.expression, self.evaluate = expression, evaluator(expression, signal.name)
 
     def start(self, graph: Graph, timer: Timer) -> Callable[[], None]:
         [signal] = self.signals
-        name, conform, evaluate, values, assign = (
-            signal.name,
-            signal.conform,
-            self.evaluate,
-            graph.values,
-            graph.assign,
-        )
-        if signal.kind is Kind.BOOLEAN:  # the compiler has made sure that it fits
+        name, conform, evaluate = signal.name, signal.conform, self.evaluate
+        values, assign = graph.values, graph.assign
+        is_fitting = signal.kind is Kind.BOOLEAN  # the compiler has made sure of that
+        if self.is_tabular and self.reads and not (is_fitting and isinstance(self.expression, tree.Read)):
+            operands = itemgetter(*self.reads)
+            result: Callable[[Hashable], Value] = tabulated(lambda present_operands: conform(evaluate(values)))
+            return lambda: assign(name, result(operands(values)))
+        if is_fitting:
             return lambda: assign(name, evaluate(values))
         return lambda: assign(name, conform(evaluate(values)))
 

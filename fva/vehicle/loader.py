@@ -59,7 +59,7 @@ def load(vehicle: str | Path, site: Path | None = None, overlay: Mapping[str, An
 
 @_collector_paused()
 def load_lean(vehicle: str | Path, site: Path | None = None) -> Vehicle:
-    """For the control process, without what no rule names: of a long list or a large database, that is megabytes."""
+    """For the control process, without what no rule names: megabytes, of a long list or a large database."""
     try:
         loaded = _load(locate(vehicle), site, None, is_lean=True)
     except InputError:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
+from fva.base.memo import FEW_BITS, tabulated
 from fva.base.signals import UNMAPPED, Invalid, Reason, Value
 from fva.wire.codings import Coding, Quantity
 from fva.wire.layout import BitOrder, Field, Order, reordered, restored
@@ -147,8 +148,11 @@ class Codec:
         self._raw = [self.slots[field.name] for field in packet.raw_fields]
         self._coded = [_CodedSignal(coding, self.slots, prefix + coding.name) for coding in packet.codings]
         self._written = [coded for coded in self._coded if not coded.coding.is_derived]
-        self._readers = [(slot.mask | slot.valid_mask, slot.name, _raw_reader(slot)) for slot in self._raw]
-        self._readers += [(coded.depends_on, coded.name, coded.read) for coded in self._coded]
+        readers = [(slot.mask | slot.valid_mask, slot.name, _raw_reader(slot)) for slot in self._raw]
+        readers += [(coded.depends_on, coded.name, coded.read) for coded in self._coded]
+        self._readers = [
+            (mask, name, tabulated(read) if mask.bit_count() <= FEW_BITS else read) for mask, name, read in readers
+        ]
         self.names = [name for _, name, _ in self._readers]
         self.bits_of = {name: mask for mask, name, _ in self._readers}  # all that each signal is read from
         self._reader_of = {name: read for _, name, read in self._readers}
@@ -157,10 +161,10 @@ class Codec:
     def decode(self, image: int, previous: int | None = None) -> dict[str, Value]:
         """Every signal, or only those whose bits differ from the previous packet."""
         changed = -1 if previous is None else image ^ previous
-        return {name: read(image) for mask, name, read in self._readers if changed & mask}
+        return {name: read(image & mask) for mask, name, read in self._readers if changed & mask}
 
     def read(self, name: str, image: int) -> Value:
-        return self._reader_of[name](image)
+        return self._reader_of[name](image & self.bits_of[name])
 
     def is_gapless(self, name: str) -> bool:
         """Whether every value within the signal's range has a code that is read back as that value."""
