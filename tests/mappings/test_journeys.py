@@ -26,6 +26,11 @@ FOUND = {
     "a higher limit is withdrawn before the pantograph is under it, and no speed is known": 2624,
     "a distance jumps back, which is no reversing": 2748,
     "the other cab takes over while the distances still show movement": 4925,
+    "after a turn, the on-board names the system that was not known": 10307,
+    "the speed input sticks while only odometry can show it": 10894,
+    "the distance to a higher limit turns invalid astride it, and no speed is known": 11711,
+    "the other cab opens before the sections of the first have ended": 12443,
+    "an order falls due during a restart of about a second": 13571,
 }
 
 

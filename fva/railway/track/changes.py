@@ -118,7 +118,9 @@ class Changes(Generic[T]):
                     self._remembered.remove(point)
                     point.is_certain, point.run_out_m = True, -math.inf
                     return point
-                if not point.is_certain and not point.is_passed:
+                # After a turn, the on-board may name the value that was not known.
+                adds_nothing = point.after == self._either(point.before, self._unknown) == self._unknown
+                if not point.is_certain and (not point.is_passed or adds_nothing):
                     self._remembered.remove(point)
                     break
         point = Point(Section(self._kind), self._unknown, after)

@@ -37,7 +37,7 @@ class TrackHealth:
             found["order"] = (f"an STM's order has turned invalid, and stays: {orders}", Severity.ERROR)
         if doubted := transformer.speedometer.doubted:
             found["speed"] = (
-                f"the remaining distances change faster than {' and '.join(doubted)} says",
+                f"the train covers its distances faster than {' and '.join(doubted)} says",
                 Severity.ERROR,
             )
         if found != self._shown:

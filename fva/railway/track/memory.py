@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 from pydantic import Field
 
 from fva.files.settings import Table, validate
+from fva.railway.track.sections import BRIEF_S
 from fva.railway.track.supply import Overhead, System
 from fva.railway.track.transformer import Transformer
 from fva.rules.graph import Retained
 
 KEY = "track"  # what is safe to go by alone, as releases without the plan do
 PLAN = "track.plan"
-_BRIEF_S = 2.0  # in a longer absence, an order may have fallen due
+_UNNOTICED_S = 0.5  # the margins make up for a shorter absence, and no watchdog has acted on it
 T = TypeVar("T", bound=Table)
 
 
@@ -39,6 +40,7 @@ class _Plan(Table):
     due: list[int]  # the IDs of the conditions that they are for
     is_change_due: bool
     is_announced: bool  # something ahead will need the power off
+    is_near: bool = False  # and soon
     overheads: list[_Overhead]  # before and after an announced change
     limits: list[int | None]  # likewise
 
@@ -81,6 +83,7 @@ def stored(transformer: Transformer, unconfirmed_s: float) -> dict[str, Any]:
         "due": sorted(start.due | {n for n, section in transformer.announcements.by_id.items() if section.due}),
         "is_change_due": is_change_due or start.is_change_due,
         "is_announced": start.is_covering or transformer.needs_power_off,
+        "is_near": start.is_covering or transformer.is_order_near,
         "overheads": [_table(each) for each in (overhead, *overheads)] if overheads else [],
         "limits": [limit, *limits] if limits else [],
     }
@@ -109,7 +112,8 @@ def restore(transformer: Transformer, retained: Retained, max_age_s: float, now:
     current.value, *current.expected = plan.limits[:2] if plan and plan.limits else [state.current_limit]
     if plan and retained.age_s <= max_age_s:
         transformer.resume(plan.orders, now)
-        is_covering = plan.is_announced and not 0 <= retained.age_s <= _BRIEF_S
+        harmless_s = _UNNOTICED_S if plan.is_near else BRIEF_S
+        is_covering = plan.is_announced and not 0 <= retained.age_s <= harmless_s
         transformer.start.resume(plan.due, plan.is_change_due, is_covering)
     age_s = retained.age_s + state.unconfirmed_s
     if retained.age_s < 0:

@@ -117,7 +117,7 @@ class _Run:
         if has_changed:
             self._take_stock()
         had_work, speedometer = self._had_work, transformer.speedometer
-        was_moving = speedometer.shows_movement
+        was_moving, doubted = speedometer.shows_movement, speedometer.doubted
         if not is_measured:
             self._measure(now)
         for packet, codes in arrived:
@@ -135,6 +135,7 @@ class _Run:
             or transformer.announcements.has_news
             or self._had_work != had_work
             or speedometer.shows_movement != was_moving
+            or speedometer.doubted != doubted
         ):
             self._decide(now)
 

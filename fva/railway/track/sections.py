@@ -13,6 +13,8 @@ FAR_TICK_S = 1.0  # likewise, while all that is announced is far ahead
 ROUNDING_M = 1.0  # distances come in whole metres
 NEARBY_M = 1000.0  # further away, a train that has turned or set back may well be on another route
 _STORING_S = 0.5  # until a change is on the disk
+BRIEF_S = 2.0  # in a longer absence of the gateway, any order may have fallen due
+_UNHEARD_S = 1.0  # from a start until the on-board's packets are trusted
 _WORTHWHILE_S = 1.0  # equipment is not brought back for less than this
 
 
@@ -62,6 +64,7 @@ class Planner:
         self._motion, self._power, self._margin_m = motion, power, margin_m
         self.late: str | None = None  # the type of a condition that came too late; the caller resets it
         self.is_inside = False  # one that was first heard of with the train already in it; likewise
+        self.is_power_near = False  # a brief absence could make an order for the power late; likewise
 
     def guard_zone(self, section: Section, equipment: Equipment) -> None:
         """From before the front enters until the rear has left: the exit is measured from the rear."""
@@ -90,6 +93,9 @@ class Planner:
             ):
                 continue
             remaining = True
+            self.is_power_near |= self.is_due(
+                ahead_m + near_m, opening_s + own_s + _STORING_S + BRIEF_S + _UNHEARD_S
+            )
             if self._is_due(section, pantograph, ahead_m + near_m, opening_s + own_s):
                 pantograph.is_wanted |= lowers
                 self.is_inside |= section.is_new and not raise_together and section.entry_m + near_m <= 0

@@ -1,4 +1,4 @@
-"""Picks the speed to go by, and checks each source of it against the remaining distances."""
+"""Picks the speed to go by, and checks each source of it against the remaining distances and odometry."""
 
 from __future__ import annotations
 
@@ -29,19 +29,24 @@ class Speed(NamedTuple):
         return max(self.high, -self.low)
 
     @property
+    def slowest(self) -> float:
+        return max(self.low, -self.high, 0)
+
+    @property
     def is_moving(self) -> bool:
         return abs(self.low + self.high) > 2 * CREEP_M_S
 
 
 class _Witness:
-    """One source of speed. Once the distances have outrun it, it is not believed until it has risen."""
+    """One source of speed. Once the train has been seen to outrun it, it is not believed until it has risen."""
 
     def __init__(self) -> None:
         self.caught_at: float | None = None
         self._peaks: deque[tuple[float, float]] = deque()  # falling, so the first is the highest of late
         self._moved = self._missed = -math.inf
 
-    def is_credible(self, speed: Speed | None, pace: Pace, now: float) -> bool:
+    def is_credible(self, speed: Speed | None, pace: Pace, now: float, least: float = 0) -> bool:
+        """`least` is the speed that a better source vouches for."""
         if speed is None:
             self._missed = now
             return False
@@ -53,15 +58,18 @@ class _Witness:
             peaks.popleft()
         if speed.is_moving:
             self._moved = now
-        if pace.is_fresh(now) and now - self._missed > _REMEMBERED_S and self._is_outrun(pace, now):
+        if now - self._missed > _REMEMBERED_S and self._is_outrun(pace, least, now):
             self.caught_at = fastest
         elif self.caught_at is not None and fastest > self.caught_at + 2 * CREEP_M_S:
             self.caught_at = None
         return self.caught_at is None
 
-    def _is_outrun(self, pace: Pace, now: float) -> bool:
-        creeps = abs(pace.streak_m) >= 4 and pace.is_moving(now) and self._moved < pace.streak_since
-        return creeps or (1 - _SCATTER) * pace.least - 1 / WINDOW_S > self._peaks[0][1]
+    def _is_outrun(self, pace: Pace, least: float, now: float) -> bool:
+        if pace.is_fresh(now):
+            if abs(pace.streak_m) >= 4 and pace.is_moving(now) and self._moved < pace.streak_since:
+                return True
+            least = max(least, pace.least)
+        return (1 - _SCATTER) * least - 1 / WINDOW_S > self._peaks[0][1]
 
 
 class Speedometer:
@@ -81,7 +89,9 @@ class Speedometer:
 
     def read(self, odometry: Speed | None, rule: Speed | None, selects_back: bool, now: float) -> Reading | None:
         pace, (by_odometry, by_rule) = self.pace, self._witnesses.values()
-        has_odometry, has_rule = by_odometry.is_credible(odometry, pace, now), by_rule.is_credible(rule, pace, now)
+        has_odometry = by_odometry.is_credible(odometry, pace, now)
+        # The rule is checked while odometry stands in for it, or it would be found stuck only once it is needed.
+        has_rule = by_rule.is_credible(rule, pace, now, odometry.slowest if odometry and has_odometry else 0)
         speed = odometry if has_odometry else rule if has_rule else None
         closing = pace.speed if pace.is_fresh(now) else None
         self.shows_movement = (

@@ -21,9 +21,9 @@ class Trail:
     def has_work(self) -> bool:
         return bool(self.near or (self._behind and self._motion.is_reversing))
 
-    def add(self, section: Section, is_desk_closed: bool) -> None:
+    def add(self, section: Section, has_desk_closed: bool) -> None:
         """Closing the desk makes the on-board drop its conditions, which is not the trackside deleting them."""
-        if is_desk_closed and section.passed != self._pantographs:
+        if has_desk_closed and section.passed != self._pantographs:
             self.near = [*self.near[-_REMEMBERED:], section]
         elif section.exit_m <= self._motion.reach_m(1):
             self._leave(section)

@@ -79,6 +79,7 @@ class Transformer:
         self._blind_runs = [BlindRun(settings, self.motion) for _ in range(2)]
         self._leading: End | None = None
         self._turn_by = math.inf
+        self._closed_until = -math.inf  # when a desk was last opened; infinite while all are closed
         self._was_reset: bool | None = None
         self._hauled_from_m = math.inf
         self._consist: Consist | None = None
@@ -118,6 +119,11 @@ class Transformer:
         sections = self.announcements.sections
         return self.traction.changes.announced is not None or any(s.type in _POWER_TYPES for s in sections)
 
+    @property
+    def is_order_near(self) -> bool:
+        """The main switch may have to open before a restarted gateway has heard the on-board."""
+        return self.planner.is_power_near and not self.power.main_switch.is_commanded
+
     def orders(self) -> list[str]:
         """Those given or about to be, and the rest of a sequence that has begun, since storing them takes time."""
         has_begun = self.power.traction.is_commanded
@@ -148,17 +154,18 @@ class Transformer:
         """The signals, without `track.` before their names."""
         if situation.consist != self._consist:
             self._arrange(situation.consist)
+        if not situation.is_desk_closed:
+            self._closed_until = min(self._closed_until, now)
+        elif self._leading is not None or self.motion.is_standing:  # a cab that has never been open did not close
+            self._closed_until = math.inf
         self._follow_cab(situation.consist, now)
         start = self.start
         link = (
             _STARTING if not start.is_over and start.is_waiting(now) and situation.link is None else situation.link
         )
         is_live = link is None
-        for section in self.announcements.withdraw() if is_live else ():
-            if section.type in _POWER_TYPES:
-                # A cab that has never been open did not close now.
-                has_closed = situation.is_desk_closed and (self._leading is not None or self.motion.is_standing)
-                self.trail.add(section, has_closed)
+        if is_live:
+            self._withdraw(self.announcements.horizon)
         self._doubt_supply(situation, now)
         self._reset(situation)
         is_taking_over = is_live and not start.is_over and start.take_over(now)
@@ -187,6 +194,11 @@ class Transformer:
             commands = dict.fromkeys(commands, False)
         commands["moving"] = self.speedometer.shows_movement
         return commands | self._supply() | self._door_permissions(situation, doubt_m)
+
+    def _withdraw(self, horizon: float) -> None:
+        for section in self.announcements.withdraw(horizon):
+            if section.type in _POWER_TYPES:
+                self.trail.add(section, has_desk_closed=section.seen < self._closed_until)
 
     def _doubt_supply(self, situation: Situation, now: float) -> None:
         traction, current, motion = self.traction, self.current, self.motion
@@ -228,6 +240,7 @@ class Transformer:
         if self._leading and consist.leading not in (None, self._leading):
             self._turn_by = min(self._turn_by, now + _STOP_SHOWS_S)
             if not self.speedometer.shows_movement:
+                self._withdraw(self._closed_until)  # their distances count from the other end
                 self.motion.turn()
                 self.speedometer.turn()
                 for remembered in (self.trail, self.traction.changes, self.current.changes):
@@ -252,7 +265,7 @@ class Transformer:
         planner, power, orders = self.planner, self.power, self.stm.standing
         for equipment in self.equipment:
             equipment.is_wanted = equipment.is_held = equipment.is_imminent = False
-        still_lowering = False
+        still_lowering = planner.is_power_near = False
         announced = self.announcements.sections
         for section in announced + self.trail.sections(announced):
             if section.type in self.zones:
