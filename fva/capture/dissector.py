@@ -97,9 +97,7 @@ class Dissector:
 
     def packet(self, port: str, exchange: Exchange, data: bytes, now: float, receiver: object = None) -> Decoded:
         decoded = Decoded(f"{port}.{exchange.name}")
-        shape = exchange.codec.packet.shape
-        is_bare = shape.unpack(data) is not None if shape else len(data) == exchange.codec.packet.size
-        if exchange.protection and (receiver or not is_bare):
+        if exchange.protection and (receiver or not _is_bare(exchange, data)):
             if len(self._sinks) > _MOST_STREAMS:
                 self._sinks.clear()
             if (sink := self._sinks.get((decoded.title, receiver))) is None:
@@ -108,7 +106,8 @@ class Dissector:
             if verdict not in _USABLE:
                 return decoded
         elif exchange.protection:
-            data += bytes(exchange.protection.trailer.size if shape else exchange.size - len(data))  # typed in bare
+            varies = exchange.codec.packet.shape is not None
+            data += bytes(exchange.protection.trailer.size if varies else exchange.size - len(data))
         if flaw := exchange.flaw(data):
             decoded.error = f"wrong {flaw}"
         else:
@@ -151,6 +150,12 @@ class _Reading:
                     values[name] = masked(read(name, image)) if is_hidden else read(name, image)
             self._values = values
         return self._values
+
+
+def _is_bare(exchange: Exchange, data: bytes) -> bool:
+    """Whether it was typed in without padding and trailer."""
+    packet = exchange.codec.packet
+    return packet.shape.unpack(data) is not None if packet.shape else len(data) == packet.size
 
 
 def _message_data(data: bytes) -> Decoded | None:

@@ -61,8 +61,11 @@ def _exactly(file: BinaryIO, size: int) -> bytes:
 
 def _pcap(file: BinaryIO, order: str, tick_s: float) -> Iterator[Frame]:
     link_type = struct.unpack(f"{order}16xI", _exactly(file, 20))[0] & 0xFFFF
-    while first := file.read(1):
-        seconds, ticks, size, _ = struct.unpack(f"{order}4I", first + _exactly(file, 15))
+    record = struct.Struct(f"{order}4I")
+    while head := file.read(record.size):
+        if len(head) < record.size:
+            raise Damaged("it is cut short")
+        seconds, ticks, size, _ = record.unpack(head)
         yield Frame(seconds + ticks * tick_s, link_type, _exactly(file, size))
 
 

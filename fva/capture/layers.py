@@ -14,7 +14,9 @@ from fva.wire.can_frames import CanFrame, from_socketcan
 # By link type: where the EtherType stands, if anywhere, and where the payload begins.
 _LINKS = {1: (12, 14), 113: (14, 16), 276: (0, 20), 0: (None, 4), 108: (None, 4), 101: (None, 0), 228: (None, 0)}
 _IPV4, _VLAN = b"\x08\x00", (b"\x81\x00", b"\x88\xa8")
+_IP = struct.Struct(">BxH2xHxB2x8s")
 _TCP, _UDP = 6, 17
+_HEADER_SIZES = {_TCP: 20, _UDP: 8}
 _SOCKETCAN, _COOKED, _COOKED_2, _CAN_PROTOCOLS = 227, 113, 276, (b"\0\x0c", b"\0\x0d")
 
 
@@ -33,21 +35,28 @@ def unwrapped(frame: Frame) -> Datagram | CanFrame | str:
         return _can(data[at:], "little", index)
     while ether_type in _VLAN:
         ether_type, at = data[at + 2 : at + 4], at + 4
-    if ether_type != _IPV4 or len(data) < at + 20 or data[at] >> 4 != 4 or data[at + 9] not in (_TCP, _UDP):
+    if ether_type != _IPV4 or len(data) < at + _IP.size:
         return "of other protocols"
-    size, fragment, protocol, source, destination = struct.unpack_from(">2xH2xHxB2x4s4s", data, at)
+    first, size, fragment, protocol, hosts = _IP.unpack_from(data, at)
+    if first >> 4 != 4 or protocol not in _HEADER_SIZES:
+        return "of other protocols"
     if fragment & 0x3FFF:
         return "IP fragments"
-    segment = data[at + 4 * (data[at] & 15) : at + size]
-    if len(data) < at + size or len(segment) < (8 if protocol == _UDP else 20):
+    segment = data[at + 4 * (first & 15) : at + size]
+    if len(data) < at + size or len(segment) < _HEADER_SIZES[protocol]:
         return "not captured whole"
     payload = segment[8 if protocol == _UDP else 4 * (segment[12] >> 4) :]
-    return Datagram(_endpoint(source, segment[:2]), _endpoint(destination, segment[2:4]), payload, protocol == _UDP)
+    source, destination = _endpoints(hosts + segment[:4])
+    return Datagram(source, destination, payload, protocol == _UDP)
 
 
 @functools.lru_cache(1024)
-def _endpoint(host: bytes, port: bytes) -> Endpoint:
-    return Endpoint(".".join(map(str, host)), int.from_bytes(port))
+def _endpoints(addresses: bytes) -> list[Endpoint]:
+    """Of the source and the destination."""
+    source, destination, *ports = struct.unpack(">4s4sHH", addresses)
+    return [
+        Endpoint(".".join(map(str, host)), port) for host, port in zip((source, destination), ports, strict=True)
+    ]
 
 
 def _can(data: bytes, order: Literal["big", "little"], channel: str) -> CanFrame | str:

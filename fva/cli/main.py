@@ -253,6 +253,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours. What it loads lives to its end, so looking for garbage there is idle
         gc.set_threshold(_YOUNG_OBJECTS)
         atexit.register(gc.freeze)
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # or it searches every installed package
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     module = "imports" if arguments.command == "import" else arguments.command

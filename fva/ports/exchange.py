@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from fva.base.signals import Direction
@@ -33,7 +34,7 @@ class Exchange:
     guards: Guards | None
     timing: Timing | None = None  # of its counter, if late packets are refused
 
-    @property
+    @cached_property
     def accepted_sizes(self) -> tuple[int, ...]:
         bare = self.codec.packet.size
         return (self.size,) if self.protection else (self.size, bare, bare + -bare % 4)

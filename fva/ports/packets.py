@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 from fva.base.signals import Direction, Invalid, Kind, Reason, Signal, Value
@@ -19,7 +18,7 @@ from fva.ports.packet_settings import PacketPortSettings
 from fva.ports.points import with_safe_value, with_watchdog_value
 from fva.ports.port import Port
 from fva.ports.stream import Receiver, Sender
-from fva.profiles import PROFILES, profinet
+from fva.profiles import PROFILES
 from fva.profiles.editions import elsewhere, profiles
 from fva.profiles.profile import Profile
 from fva.wire.codec import Codec
@@ -47,14 +46,8 @@ class PacketAdapter(Adapter):
         order = settings.bit_order.resolved() if settings.bit_order else BitOrder("msb", "msb", "msb")
         for name, packet_settings in settings.packets.items():
             self._add(name, packet_settings, order)
-        delays_ms = {
-            name: self.transfer_ms(exchange)
-            + (1000 * exchange.cycle_s if exchange.direction is Direction.OUT else 0)
-            for name, exchange in self.exchanges.items()
-        }
-        self.signals = [
-            replace(signal, delay_ms=delays_ms[self._packet_of[signal.name]]) for signal in self.signals
-        ]
+        for exchange in self.exchanges.values():  # the delay of one may depend on all others
+            self._add_signals(exchange)
         if settings.sdt:
             self.refuse_duplicates(
                 "smi", {name: e.settings.smi for name, e in self.exchanges.items() if e.protection}
@@ -104,21 +97,29 @@ class PacketAdapter(Adapter):
         if self.settings.refuse_late_s and exchange.direction is Direction.IN and not self.is_polled(name):
             exchange = timed(exchange, self.settings.refuse_late_s, remark)
         self.exchanges[name] = exchange
-        trust = {
-            "can_freeze": exchange.direction is Direction.IN and not exchange.has_life_sign,
-            "is_safe_source": settings.safe_source,
-        }
-        for signal in packet.signals(prefix):
+
+    def _add_signals(self, exchange: Exchange) -> None:
+        name, packet, settings = exchange.name, exchange.codec.packet, exchange.settings
+        problem, cycle_ms = under(f"packets.{name}", self.setup.problem), 1000 * exchange.cycle_s
+        for signal in packet.signals(
+            exchange.codec.prefix,
+            cycle_ms=cycle_ms,
+            delay_ms=self.transfer_ms(exchange) + (cycle_ms if exchange.direction is Direction.OUT else 0),
+            can_freeze=exchange.direction is Direction.IN and not exchange.has_life_sign,
+            is_safe_source=settings.safe_source,
+        ):
             if signal.name in self._packet_of:
                 problem("", f"{signal.name} is in {self._packet_of[signal.name]} already")
             if not packet.has_raw_signals:
                 signal = _with_declared_safe_value(signal, settings.fields, problem)
-            self.signals.append(replace(signal, cycle_ms=1000 * exchange.cycle_s, **trust))
+            self.signals.append(signal)
             self._packet_of[signal.name] = name
 
     def packet(self, name: str, settings: Any, problem: Report) -> Packet | None:
         known = self.profile.by_name if self.profile else {}
         if self.settings.bus == "profinet" and self.settings.profile == "etcs":
+            from fva.profiles import profinet  # most gateways start without these tables
+
             known |= profinet.PACKETS
         if name in known:
             return changed_packet(known[name], settings, self.settings.byte_order, problem)

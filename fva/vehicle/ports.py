@@ -123,10 +123,10 @@ def _explain_unlisted(adapter: PacketAdapter, table: Mapping[str, Any], rulebook
         rulebook.late_hints[port] = lambda name: elsewhere(settings.profile, settings.edition)[1].get(name)
     asked_for = table.get("packets")
     for packet in adapter.unlisted_packets():
-        for signal in packet.signals(f"{port}."):
+        for name in packet.signal_names(f"{port}."):
             if not isinstance(asked_for, dict) or packet.name in asked_for:
-                rulebook.skip(signal.name)
-            rulebook.hints[signal.name] = f"it is in {packet.name}, which ports.{port}.packets does not list"
+                rulebook.skip(name)
+            rulebook.hints[name] = f"it is in {packet.name}, which ports.{port}.packets does not list"
 
 
 def refuse_both_levels(adapters: Mapping[str, Adapter], rulebook: Rulebook, findings: Findings) -> None:

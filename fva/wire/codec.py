@@ -7,7 +7,6 @@ with the previous packet tells which signals need decoding again.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 from fva.base.memo import FEW_BITS, tabulated
 from fva.base.signals import UNMAPPED, Invalid, Reason, Value
@@ -120,7 +119,7 @@ class _CodedSignal:
         if codes[0] == coding.unknown:
             return Invalid(Reason.NOT_PROVIDED, self.name)
         value = coding.decode(tuple(codes))  # type: ignore[arg-type]
-        return replace(value, origin=self.name) if isinstance(value, Invalid) else value
+        return Invalid(value.reason, self.name, value.detail) if isinstance(value, Invalid) else value
 
     def bits(self, value: Value) -> int | None:
         """The value in its place, or None if it has no code."""

@@ -58,9 +58,9 @@ class Coding(ABC):
             return self.when_not_provided
         return invalid
 
-    def signal(self, name: str, field: Field) -> Signal:
+    def signal(self, name: str, field: Field, **more: Any) -> Signal:
         described = {"unit": self.unit, "description": self.about, "clause": self.clause, "wire": self.wire}
-        return Signal(name, **described | self._domain(field), personal=field.personal)  # type: ignore[arg-type]
+        return Signal(name, **described | self._domain(field) | more, personal=field.personal)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,6 @@ def numbered(name: str, field: str, values: Mapping[int, Known] | list[Any], **o
     return Choice(name, (field,), {value: (code,) for code, value in by_code.items()}, **options)
 
 
-@dataclass(frozen=True)
 class AntivalentByte(Choice):
     """ANTIVALENT8: two channels in one field."""
 
@@ -118,7 +117,6 @@ class AntivalentByte(Choice):
         return Invalid(Reason.DISCREPANCY) if isinstance(value, Invalid) else value
 
 
-@dataclass(frozen=True)
 class OptionalPair(Choice):
     """A signal with an inverse that the sender may leave out (SUBSET-119 5.7.1.2.2)."""
 
@@ -164,7 +162,6 @@ def quantity(name: str, field: str, unit: str = "", scale: float = 1, **options:
     return Quantity(name, (field,), scale, unit=unit, **options)
 
 
-@dataclass(frozen=True)
 class Magnitude(Quantity):
     """A signed quantity without its sign."""
 
@@ -225,7 +222,6 @@ class TimeDate(Coding):
         return {"kind": Kind.NUMBER, "minimum": 0, "maximum": latest, "step": 1 if self.size == 4 else None}
 
 
-@dataclass(frozen=True)
 class EntryMask(Coding):
     """One bit for each of the entries 1 to 31 of a list. Bit 0 is spare (SUBSET-119 Table 5-47)."""
 
@@ -243,7 +239,6 @@ def _is_even(mask: int) -> bool:
     return mask % 2 == 0
 
 
-@dataclass(frozen=True)
 class Acceleration(Coding):
     """Sign and magnitude in 11 bits, in steps of 0.003 m/s² (OCORA addendum, Table 1)."""
 
@@ -261,7 +256,6 @@ class Acceleration(Coding):
         return {"kind": Kind.NUMBER, "minimum": -3, "maximum": 3, "step": 0.003}
 
 
-@dataclass(frozen=True)
 class TrainNumber(Coding):
     """Up to eight BCD digits from the left, filled with F (SUBSET-119 Table 5-49). Text keeps leading zeros."""
 
@@ -341,7 +335,6 @@ class Bytes(Coding):
         return _text(f"up to {self.size} bytes in hexadecimal", f"([0-9a-f]{{2}}){{0,{self.size}}}")
 
 
-@dataclass(frozen=True)
 class Version(Coding):
     """Major, minor, patch and a character, shown as 34.8.25/F; a number that is not used shows as a dash."""
 

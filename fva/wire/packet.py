@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 from fva.base.signals import Direction, Kind, Signal
 from fva.wire.checksum import Checksum
@@ -51,24 +51,27 @@ class Packet:
         """Those that are signals of their own. A block of bytes is too wide to be a number."""
         return [field for field in self.by_name.values() if self.has_raw_signals and field.width <= 64]
 
-    def signals(self, prefix: str) -> list[Signal]:
-        coded = [(coding, self.by_name[coding.fields[0]]) for coding in self.codings]
-        plain = [(coding.signal(prefix + coding.name, field), field, coding) for coding, field in coded]
-        raw = [(self._raw_signal(prefix, field), field, None) for field in self.raw_fields]
-        return [
-            replace(signal, direction=self.direction, address=self._place(field), coding=(field, coding))
-            for signal, field, coding in (*plain, *raw)
+    def signal_names(self, prefix: str) -> list[str]:
+        return [prefix + coding.name for coding in self.codings] + [
+            prefix + field.name for field in self.raw_fields
         ]
 
-    def _place(self, field: Field) -> str:
-        return f"{self.name} at {field.at}.{field.bit}"
+    def signals(self, prefix: str, **shared: Any) -> list[Signal]:
+        """`shared` are further attributes of each."""
+        signals = []
+        for coding in self.codings:
+            field = self.by_name[coding.fields[0]]
+            signals.append(coding.signal(prefix + coding.name, field, **self._place(field, coding), **shared))
+        return signals + [self._raw_signal(prefix, field, shared) for field in self.raw_fields]
 
-    def _raw_signal(self, prefix: str, field: Field) -> Signal:
-        about = self._place(field)
-        signal = Signal(prefix + field.name, Kind.BOOLEAN, description=about, clause=self.clause, raw=True)
-        if field.width == 1:
-            return signal
-        highest = max((field.highest, *field.also))
-        return replace(
-            signal, kind=Kind.NUMBER, minimum=field.lowest, maximum=highest, step=1, personal=field.personal
-        )
+    def _place(self, field: Field, coding: Coding | None) -> dict[str, Any]:
+        address = f"{self.name} at {field.at}.{field.bit}"
+        return {"direction": self.direction, "address": address, "coding": (field, coding)}
+
+    def _raw_signal(self, prefix: str, field: Field, shared: dict[str, Any]) -> Signal:
+        more = self._place(field, None) | shared
+        if field.width > 1:
+            highest = max((field.highest, *field.also))
+            more |= {"minimum": field.lowest, "maximum": highest, "step": 1, "personal": field.personal}
+        kind = Kind.NUMBER if field.width > 1 else Kind.BOOLEAN
+        return Signal(prefix + field.name, kind, description=more["address"], clause=self.clause, raw=True, **more)

@@ -31,6 +31,7 @@ FOUND = {
     "the distance to a higher limit turns invalid astride it, and no speed is known": 11711,
     "the other cab opens before the sections of the first have ended": 12443,
     "an order falls due during a restart of about a second": 13571,
+    "a restart too brief for the watchdog does not open the switch under load": 15109,
 }
 
 
