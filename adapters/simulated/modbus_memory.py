@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+import operator
 from collections.abc import Callable, Iterable, Sequence
 
 from ..modbus.pdus import Code
 from ..modbus.points import Area, Span
-from ..modbus.server import ALL_BITS, Refusal, Written, stored
+from ..modbus.server import Refusal, Written, stored
 
 _SPARE_CELLS = 64  # a real rack has more terminals than are wired
 
 
 class PlainMemory:
-    def __init__(self, spans: Iterable[Span], on_write: Callable[[Span, float], None]) -> None:
+    def __init__(
+        self, spans: Iterable[Span], on_write: Callable[[Span, float], None] = lambda span, now: None
+    ) -> None:
         self._on_write = on_write
         self._tables: dict[tuple[int, Area], list[int]] = {}
         for span in spans:
@@ -36,11 +40,14 @@ class PlainMemory:
     def read(self, span: Span, now: float) -> Sequence[int]:
         return self.cells(span)[span.address : span.end]
 
-    def holds(self, written: Written) -> bool:
-        self.check_read(written.span)
-        return written.bits == ALL_BITS and self.read(written.span, 0) == list(written.cells)
-
     def store(self, written: Written, now: float) -> None:
-        self.check_read(written.span)
-        stored(written, self.cells(written.span))
+        self.change(written)
         self._on_write(written.span, now)
+
+    def change(self, written: Written) -> list[int]:
+        """Returns the addresses whose cells have changed."""
+        span = written.span
+        self.check_read(span)
+        before = self.read(span, 0)
+        stored(written, self.cells(span))
+        return list(itertools.compress(itertools.count(span.address), map(operator.ne, before, self.read(span, 0))))

@@ -33,9 +33,10 @@ class SimulatedRack(Rack):
         self._line, self._spans = line, [*spans, *line.own_spans]
         self._points = {point.signal.name: point for point in points}
         self._outputs = [point for point in points if point.signal.direction is Direction.OUT]
-        self._by_table: dict[tuple[int, str], list[Point]] = {}
+        self._by_cell: dict[tuple[int, str, int], list[Point]] = {}
         for point in self._outputs:
-            self._by_table.setdefault((point.span.device, point.span.area), []).append(point)
+            for address in range(point.span.address, point.span.end):
+                self._by_cell.setdefault((point.span.device, point.span.area, address), []).append(point)
         self._debounced = [p for p in points if isinstance(p.settings, InputSettings) and p.settings.debounce_ms]
         self._plays_echo = bool(line.settings.echo)
         self.signals = [point.signal.mirrored() for point in points]
@@ -46,7 +47,7 @@ class SimulatedRack(Rack):
 
     def start(self, port: Port, now: float) -> None:
         self._port = port
-        self._memory = PlainMemory(self._spans, self._written)
+        self._memory = PlainMemory(self._spans)
         self._server = RepeatingServer(port, self, self.settings.is_rtu)
         self._addressed_at = dict.fromkeys(self._memory.devices, now)
         self._couplers: dict[int, Coupler] = {}
@@ -135,11 +136,8 @@ class SimulatedRack(Rack):
                 point.write(declared, self._memory.cells(point.span), point.span.address)
         self._show(points)
 
-    def _written(self, span: Span, now: float) -> None:
-        self._show(self._by_table.get((span.device, span.area), ()))
-
     def _show(self, points: Sequence[Point]) -> None:
-        self._server.forget()
+        self._server.forget_outputs()
         self._port.publish({p.signal.name: p.read(self._memory.cells(p.span), p.span.address) for p in points})
 
     def admit(self, device: int, function: int, now: float) -> int:
@@ -194,8 +192,8 @@ class SimulatedRack(Rack):
             return
         coupler = self._couplers.get(span.device)
         is_taken = (not coupler or coupler.lets_through(is_write=True)) and not self.suffers("stuck", span.device)
-        if is_taken and not self._memory.holds(written):
-            self._memory.store(written, now)
+        if is_taken and (changed := self._memory.change(written)):
+            self._show([point for at in changed for point in self._by_cell.get((span.device, span.area, at), ())])
 
 
 def _nudge(point: Point, cells: list[int], at: int) -> None:

@@ -30,6 +30,7 @@ class Announcements:
         self.by_id: dict[int, Section] = {}
         self.sections: list[Section] = []
         self._arrivals = {packet: deque([-math.inf], maxlen=3) for packet in packets}
+        self._oldest = dict.fromkeys(packets, -math.inf)
         self._unreadable: dict[str, set[str]] = {}
         self._empty: dict[str, Sequence[Value] | None] = {}  # most packets are, most of the time
         self.doubted: set[str] = set()  # the types that an unreadable slot may hide
@@ -37,7 +38,9 @@ class Announcements:
 
     def receive(self, packet: str, codes: Sequence[Value], now: float) -> None:
         """`codes` are ID, type, entry and exit of each slot."""
-        self._arrivals[packet].append(now)
+        arrivals = self._arrivals[packet]
+        arrivals.append(now)
+        self._oldest[packet] = arrivals[0]
         if codes == self._empty.get(packet):
             return
         unreadable: set[str] = set()
@@ -73,7 +76,7 @@ class Announcements:
     @property
     def horizon(self) -> float:
         """A condition can be in no packet for a cycle, or in one that is lost: each must lack it three times."""
-        return min(arrivals[0] for arrivals in self._arrivals.values())
+        return min(self._oldest.values())
 
     def withdraw(self, horizon: float) -> list[Section]:
         """Returns those that have ended, as they were last seen before this time."""

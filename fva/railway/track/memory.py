@@ -14,7 +14,7 @@ from fva.rules.graph import Retained
 
 KEY = "track"  # what is safe to go by alone, as releases without the plan do
 PLAN = "track.plan"
-_UNNOTICED_S = 1.0  # of age, about half of which is storing. The margins make up for the rest
+_UNNOTICED_S = 1.0  # of age, which includes the time of storing. The margins make up for so little
 T = TypeVar("T", bound=Table)
 
 
