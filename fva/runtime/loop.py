@@ -128,7 +128,8 @@ class Loop:
         for descriptor in ready:
             if reader := readers.get(descriptor):
                 reader()
-        timers.run_due(now)
+        if timers.heap[0][0] <= now:
+            timers.run_due(now)
 
     def stop_safely(self) -> list[str]:
         """Runs on until the safe values have been written. Returns the ports where time ran out."""

@@ -32,6 +32,7 @@ FOUND = {
     "the other cab opens before the sections of the first have ended": 12443,
     "an order falls due during a restart of about a second": 13571,
     "a restart too brief for the watchdog does not open the switch under load": 15109,
+    "a start without state finds the switch open and the pantograph on its way up": 17189,
 }
 
 

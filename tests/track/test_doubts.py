@@ -220,3 +220,27 @@ def test_odometry_that_drops_to_zero_and_then_falls_silent_delays_no_cut(tmp_pat
     train.run(zero_s).silent = set(PACKETS)
     train.run_to(300)
     assert [at < 266 for value, at in train.changes("cut_traction") if value is True] == [True]
+
+
+@pytest.mark.parametrize("silent", [[], PACKETS], ids=["at once", "with the link lost"])
+def test_section_stays_if_the_other_cab_opens_before_it_is_seen_to_end(tmp_path, silent):
+    train = Train(tmp_path, (1, PANTOGRAPH, 160, 400)).run_to(300)
+    train.speed = 0
+    train.run(1).set({"io.key_a": False})
+    train.line, train.silent = [], set(silent)
+    train.run(2 if silent else 0.1).set({"io.key_b": True})
+    train.run(0.1).silent = set()
+    assert train.run(10).state() == [True] * 4
+
+
+@pytest.mark.parametrize(("at_m", "age_s", "is_off"), [(400, 1.5, True), (400, 0.5, False), (300, 1.5, False)])
+def test_power_stays_off_after_a_brief_restart_only_if_an_order_was_near(tmp_path, at_m, age_s, is_off):
+    train = Train(tmp_path, (1, PANTOGRAPH, 580, 600)).run_to(at_m)
+    assert train.state("cut_traction") == [False]
+    again = Bench(tmp_path, ETCS, IO, TRACK, retained=Retained(dict(train.engine.graph.retained), age_s))
+    assert (again["track.open_main_switch"] is True) == is_off
+
+
+@pytest.mark.parametrize(("kmh", "faults"), [(0, ["track.speed"]), (50, ["track.speed"]), (60, [])])
+def test_speed_rule_that_odometry_outruns_is_a_fault_with_nothing_announced(tmp_path, kmh, faults):
+    assert list(Train(tmp_path, extra=f"speed_kmh = {kmh}").run(3.5).faults) == faults

@@ -57,6 +57,9 @@ class Start:
         if was_guessing and (self._is_down() or self.may_be_refused):
             for each in self._power.equipment:
                 each.is_commanded, each.settles_at = True, now
+        elif was_guessing and self._power.main_switch.feedback is True:
+            for each in self._power.pantographs:  # not down, but perhaps still on its way up
+                each.resume(each.is_commanded, now)
         return was_covering
 
     def recall(self, announcements: Announcements, change: Section | None, zones: dict[str, Equipment]) -> None:
