@@ -1,6 +1,8 @@
 """Today's gateway beside the first release, both on that release's relay_loco."""
 
+import contextlib
 import io
+import multiprocessing
 import os
 import subprocess
 import tarfile
@@ -72,22 +74,32 @@ def scenario(seconds):
         yield Row("`fva test`, a scenario of ten minutes", "at rest", "s", *figures, FIRST_RELEASE, 0.5)
 
 
-def _live(vehicle, folder, env, seconds):
-    """The time until the first valid packet, and the control process's share of a core from 4 s later."""
+@contextlib.contextmanager
+def _started(vehicle, folder, env):
+    """With the time until its first valid packet."""
     with Setting(vehicle) as setting:
         started = monotonic()
         command = [*FVA, "run", vehicle, "--site", setting.site, "--http", str(setting.http)]
         with subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL) as gateway:
             try:
                 assert setting.run(30, lambda: setting.shows("etcs.cab") == "none")
-                first_s = monotonic() - started
-                setting.run(4)
-                before = processor_s(gateway.pid)
-                setting.run(seconds)
-                return first_s, 100 * (processor_s(gateway.pid) - before) / seconds
+                yield setting, gateway, monotonic() - started
             finally:
                 gateway.terminate()
                 setting.run(5, lambda: gateway.poll() is not None)
+
+
+def _first_s(*run):
+    with _started(*run) as (_, _, first_s):
+        return first_s
+
+
+def _share(seconds, *run):
+    with _started(*run) as (setting, gateway, _):
+        setting.run(4)
+        before = processor_s(gateway.pid)
+        setting.run(seconds)
+        return 100 * (processor_s(gateway.pid) - before) / seconds
 
 
 def live(seconds):
@@ -95,11 +107,10 @@ def live(seconds):
         folder = Path(name)
         old = unpacked(folder / "first")
         envs = [_environment(folder) | own for own in ({}, {"PYTHONPATH": str(old)})]
-        turns = [
-            [_live(old / "fva_mappings/relay_loco", folder, env, seconds / 4) for env in envs] for _ in range(4)
-        ]
-        for index, (measure, unit) in enumerate(
-            [("First valid packet", "s"), ("Control process, of one core", "%")]
-        ):
-            figures = [median(turn[side][index] for turn in turns[1:]) for side in (0, 1)]  # the first one compiles
-            yield Row(measure, "at rest", unit, *figures, FIRST_RELEASE, 0.5)
+        runs = [(old / "fva_mappings/relay_loco", folder, env) for env in envs]
+        turns = [[_first_s(*run) for run in runs] for _ in range(8)][1:]  # the first one compiles
+        yield Row("First valid packet", "at rest", "s", *map(median, zip(*turns, strict=True)), FIRST_RELEASE, 0.5)
+        # Side by side, since what a wake-up costs on a shared host changes by a third from one minute to the next.
+        with multiprocessing.get_context("spawn").Pool(2) as pool:
+            shares = pool.starmap(_share, [(seconds, *run) for run in runs], 1)
+        yield Row("Control process, of one core", "at rest", "%", *shares, FIRST_RELEASE, 0.5)

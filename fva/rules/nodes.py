@@ -112,7 +112,7 @@ class _Call:
 
     def _checked(self, result: Any) -> Value:
         if isinstance(result, Invalid):
-            return result
+            return Invalid(result.reason, str(result.origin or ""), str(result.detail or ""))
         if not isinstance(result, bool | int | float | str) or isinstance(
             fitted := self._signal.conform(result), Invalid
         ):

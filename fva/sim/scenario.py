@@ -109,7 +109,13 @@ class _StepReader:
     def __init__(self, number: int, gateway: Vehicle, peers: Vehicle, journey: Journey, findings: Findings) -> None:
         self._number, self._gateway, self._peers, self._journey = number, gateway, peers, journey
         self._key = f"step[{number}]"
-        self._problem: Report = under(self._key, findings.problem)
+        self._report: Report = under(self._key, findings.problem)
+
+    def _problem(self, key: str, cause: str) -> None:
+        name = key.partition(".")[2]
+        if any(signal.name == name for adapter in self._gateway.adapters.values() for signal in adapter.unused):
+            cause = 'is in no rule, so its port does not read it; for a signal list, see poll = "used"'
+        self._report(key, cause)
 
     def event(self, step: Step, previous_s: float) -> Event:
         """A step without a time or place goes with the one before it."""

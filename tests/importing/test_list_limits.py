@@ -8,6 +8,7 @@ import pytest
 
 from fva.files.errors import InputError
 from fva.files.sheets import read_sheets
+from fva.sim.scenario import scenario_of
 from fva.vehicle.loader import load
 from harness.bench import write_vehicle
 from harness.small_vehicles import RACK
@@ -78,7 +79,8 @@ def with_used_rows(folder, rules, keys=""):
 
 def in_a_control_process(folder, shown):
     program = f"""
-import sys
+import signal, sys
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # as some launchers leave it
 from fva.files.errors import InputError
 from fva.vehicle.loader import load_lean
 try:
@@ -112,3 +114,10 @@ def test_control_process_words_a_fault_of_the_list_as_check_does(tmp_path, rule,
         load(folder)
     assert expected in str(checked.value)
     assert in_a_control_process(folder, "'loaded'") == str(checked.value)
+
+
+def test_scenario_is_told_why_a_listed_input_is_missing(tmp_path):
+    vehicle = load(with_used_rows(tmp_path, ['let.a = "io.Grosse_3"']))
+    table = {"format": 1, "name": "x", "duration_s": 1, "step": [{"at_s": 0, "expect": {"io": {"Grosse_5": 1}}}]}
+    with pytest.raises(InputError, match=r'expect\.io\.Grosse_5: is in no rule, .* poll = "used"'):
+        scenario_of(vehicle, table, tmp_path / "x.toml")

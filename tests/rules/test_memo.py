@@ -23,3 +23,12 @@ def test_rule_tells_each_invalid_cause_from_the_others_however_often_it_has_seen
     for p, q in 2 * list(itertools.product(values, repeat=2)):
         bench.engine.publish({"io.p": p, "io.q": q})
         assert bench["let.x"] == (False if False in (p, q) else q if p is True else p)
+
+
+def test_own_function_may_give_any_detail_for_its_invalid_result(tmp_path):
+    source = "import fva\n@fva.function\ndef odd(x: bool) -> bool | fva.Invalid:\n"
+    source += "    return fva.Invalid(fva.Reason.UNKNOWN, detail=[1])"
+    rules = '[map]\nlet.x = "odd(io.p)"\nlet.y = "not let.x"'
+    bench = Bench(tmp_path, RACK, "inputs.p = { discrete = 100 }", rules, functions_py=source)
+    bench.engine.publish({"io.p": True})
+    assert bench["let.y"] == Invalid(Reason.UNKNOWN, "let.x", "[1]")

@@ -4,9 +4,10 @@ import pytest
 
 from fva import Invalid, Reason
 from fva.rules.graph import Retained
+from harness import track_packets
 from harness.bench import Bench, problems
 from harness.track_packets import AIR, PACKETS, PANTOGRAPH, odometry
-from harness.track_train import ETCS, IO, TRACK, Train, near
+from harness.track_train import ETCS, IO, POWER, TRACK, Train, near
 
 SECTION = (1, PANTOGRAPH, 300, 320)
 
@@ -244,3 +245,33 @@ def test_power_stays_off_after_a_brief_restart_only_if_an_order_was_near(tmp_pat
 @pytest.mark.parametrize(("kmh", "faults"), [(0, ["track.speed"]), (50, ["track.speed"]), (60, [])])
 def test_speed_rule_that_odometry_outruns_is_a_fault_with_nothing_announced(tmp_path, kmh, faults):
     assert list(Train(tmp_path, extra=f"speed_kmh = {kmh}").run(3.5).faults) == faults
+
+
+def test_orders_stay_over_a_cab_change_for_sections_that_are_still_sent(tmp_path):
+    train = Train(tmp_path, (1, PANTOGRAPH, 160, 400), (2, AIR, 160, 400), extra='beyond_b_m = "io.x"').run_to(300)
+    train.speed = 0
+    train.run(1).set({"io.key_a": False})
+    train.run(0.5).set({"io.key_b": True})
+    train.log.clear()
+    assert train.run(20).state(*POWER, "close_air_intake") == [True] * 5
+    assert [name for name, _, _ in train.log if name != "moving"] == []
+
+
+def test_one_high_reading_of_odometry_says_nothing_against_the_speed_rule(tmp_path):
+    train = Train(tmp_path, speed=10, extra="speed_kmh = 37").run(4)
+    train.speed = 14
+    train.run(0.1).speed = 10
+    assert train.run(4).faults == {}
+
+
+def test_fault_ends_if_an_onboard_ends_a_limit_by_marking_its_distance_invalid(tmp_path, monkeypatch):
+    def obu1(system, limit, plain=track_packets.obu1):
+        data = plain(system, limit)
+        return data if limit[0] != track_packets.NONE else data[:-2] + b"\x70\x00"
+
+    monkeypatch.setattr(track_packets, "obu1", obu1)
+    train = Train(tmp_path)
+    train.silent, train.limit = {"odometry"}, (200, 60)
+    train.run_to(210).limit = None
+    assert "track.change" in train.run(5).faults
+    assert "track.change" not in train.run(6).faults

@@ -78,8 +78,9 @@ class Announcements:
         """A condition can be in no packet for a cycle, or in one that is lost: each must lack it three times."""
         return min(self._oldest.values())
 
-    def withdraw(self, horizon: float) -> list[Section]:
-        """Returns those that have ended, as they were last seen before this time."""
+    def withdraw(self) -> list[Section]:
+        """Returns those that have ended."""
+        horizon = self.horizon
         ended = [s for s in self.sections if s.seen < horizon and s.type not in self.doubted]
         if ended:
             self.sections = [section for section in self.sections if section not in ended]

@@ -17,6 +17,7 @@ from fva.railway.track.sections import NEARBY_M, ROUNDING_M, Section
 
 T = TypeVar("T")
 _SHORT_GAP_S = 1.0
+_AWAITED_S = 10.0
 _LARGEST_JUMP_M = 200  # a point that was behind and is now further ahead than this is another point
 _SAME_PLACE_M = 10
 _VAGUE_M = 500  # a point that is placed no better is not worth cutting the power for
@@ -50,8 +51,9 @@ class Changes(Generic[T]):
         self.announced: Point[T] | None = None
         self.expected: list[T] = []  # the change that was announced before a restart, until the on-board is heard
         self.is_unreadable = False  # the on-board uses the distance, and has marked it invalid
+        self.is_awaited = False  # so it is too early to give a point up
         self._remembered: list[Point[T]] = []
-        self._is_used = False
+        self._is_used, self._read_at = False, -math.inf
         self._cancelled_at = math.inf
         # Behind this place, the line may have another value: what lies there is forgotten or was never seen.
         self._floor_m, self._below = 0.0, unknown
@@ -79,6 +81,10 @@ class Changes(Generic[T]):
         """A distance of None is invalid. `is_blank` says that the new value is."""
         self.is_unreadable = distance is None and (self._is_used or bool(self.announced or self.unannounced))
         self._is_used |= distance == NO_DISTANCE
+        if distance is not None:
+            self._read_at = now
+        # Some on-boards mark a distance invalid to end it.
+        self.is_awaited = self.is_unreadable and (self._is_used or now - self._read_at < _AWAITED_S)
         is_sent = distance is not None and distance != NO_DISTANCE
         if self.expected and not (is_sent and after in self.expected):
             self.doubt(self.expected[0], "a change ended while the gateway was not running")

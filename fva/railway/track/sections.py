@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from fva.railway.track.equipment import Equipment, Power
 from fva.railway.track.motion import Motion
@@ -35,6 +35,9 @@ class Section:
     # A distance may jump when odometry is reset (SUBSET-119 5.3.1.13), so a command stays once given.
     due: set[Equipment] = field(default_factory=set)
     passed: set[Equipment] = field(default_factory=set)
+
+    def copy(self) -> Section:
+        return replace(self, due=set(self.due), passed=set(self.passed))
 
     def sight(self, entry_m: float, exit_m: float, motion: Motion, now: float) -> None:
         self.entry_m, self.exit_m, self.measured_at_m, self.seen = entry_m, exit_m, motion.measured_at_m, now

@@ -38,12 +38,13 @@ class Speed(NamedTuple):
 
 
 class _Witness:
-    """One source of speed. Once the train has been seen to outrun it, it is not believed until it has risen."""
+    """One source of speed. Once the train has been seen to outrun it, it is not believed until it shows life."""
 
     def __init__(self) -> None:
         self.caught_at: float | None = None
         self._peaks: deque[tuple[float, float]] = deque()  # falling, so the first is the highest of late
         self._moved = self._missed = -math.inf
+        self._lags_since = math.inf  # behind a better source
 
     def is_credible(self, speed: Speed | None, pace: Pace, now: float, least: float = 0) -> bool:
         """`least` is the speed that a better source vouches for."""
@@ -58,18 +59,24 @@ class _Witness:
             peaks.popleft()
         if speed.is_moving:
             self._moved = now
-        if now - self._missed > _REMEMBERED_S and self._is_outrun(pace, least, now):
+        self._lags_since = math.inf if fastest >= _tolerated(least) else min(self._lags_since, now)
+        is_outrun = now - self._lags_since > _REMEMBERED_S or (pace.is_fresh(now) and self._is_outrun(pace, now))
+        if is_outrun and now - self._missed > _REMEMBERED_S:
             self.caught_at = fastest
-        elif self.caught_at is not None and fastest > self.caught_at + 2 * CREEP_M_S:
-            self.caught_at = None
+        elif self.caught_at is not None:
+            agrees = CREEP_M_S < least <= fastest < self.caught_at - 2 * CREEP_M_S
+            if agrees or fastest > self.caught_at + 2 * CREEP_M_S:
+                self.caught_at = None
         return self.caught_at is None
 
-    def _is_outrun(self, pace: Pace, least: float, now: float) -> bool:
-        if pace.is_fresh(now):
-            if abs(pace.streak_m) >= 4 and pace.is_moving(now) and self._moved < pace.streak_since:
-                return True
-            least = max(least, pace.least)
-        return (1 - _SCATTER) * least - 1 / WINDOW_S > self._peaks[0][1]
+    def _is_outrun(self, pace: Pace, now: float) -> bool:
+        creeps = abs(pace.streak_m) >= 4 and pace.is_moving(now) and self._moved < pace.streak_since
+        return creeps or _tolerated(pace.least) > self._peaks[0][1]
+
+
+def _tolerated(speed: float) -> float:
+    """The least that a sound source may show at this speed."""
+    return (1 - _SCATTER) * speed - 1 / WINDOW_S
 
 
 class Speedometer:

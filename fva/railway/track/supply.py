@@ -112,7 +112,7 @@ class CurrentSupply:
             # Without a speed, nothing would ever show that the train has passed a point that is no longer sent.
             is_left = (
                 point is not changes.announced
-                and not changes.is_unreadable
+                and not changes.is_awaited
                 and not (motion.is_measured or motion.is_standing)
                 and ahead_m < power.extent.near_m
             )

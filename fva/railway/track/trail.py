@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from fva.railway.track.equipment import Power
@@ -16,6 +17,7 @@ class Trail:
         self._motion, self._pantographs = motion, set(power.pantographs)
         self._behind: list[Section] = []  # they cost nothing until the train sets back
         self.near: list[Section] = []
+        self._turned_at = -math.inf
 
     @property
     def has_work(self) -> bool:
@@ -44,6 +46,7 @@ class Trail:
             is_sent = any(
                 other.type == section.type and other.entry_m <= section.exit_m and section.entry_m <= other.exit_m
                 for other in announced
+                if other.seen > self._turned_at  # or its distances count from the other end
             )
             is_vague = section.passed == self._pantographs and section.exit_m - section.entry_m > 2 * NEARBY_M
             if is_sent or is_vague or section.entry_m > NEARBY_M:
@@ -55,6 +58,7 @@ class Trail:
         return self.near
 
     def turn(self, train_m: float | None, now: float) -> None:
+        self._turned_at = now
         self.near, self._behind = [] if train_m is None else self.near + self._behind, []
         for section in self.near:
             section.turn(train_m or 0, self._motion, now)

@@ -164,8 +164,9 @@ class Transformer:
             _STARTING if not start.is_over and start.is_waiting(now) and situation.link is None else situation.link
         )
         is_live = link is None
-        if is_live:
-            self._withdraw(self.announcements.horizon)
+        for section in self.announcements.withdraw() if is_live else ():
+            if section.type in _POWER_TYPES:
+                self.trail.add(section, has_desk_closed=section.seen < self._closed_until)
         self._doubt_supply(situation, now)
         self._reset(situation)
         is_taking_over = is_live and not start.is_over and start.take_over(now)
@@ -194,11 +195,6 @@ class Transformer:
             commands = dict.fromkeys(commands, False)
         commands["moving"] = self.speedometer.shows_movement
         return commands | self._supply() | self._door_permissions(situation, doubt_m)
-
-    def _withdraw(self, horizon: float) -> None:
-        for section in self.announcements.withdraw(horizon):
-            if section.type in _POWER_TYPES:
-                self.trail.add(section, has_desk_closed=section.seen < self._closed_until)
 
     def _doubt_supply(self, situation: Situation, now: float) -> None:
         traction, current, motion = self.traction, self.current, self.motion
@@ -240,7 +236,11 @@ class Transformer:
         if self._leading and consist.leading not in (None, self._leading):
             self._turn_by = min(self._turn_by, now + _STOP_SHOWS_S)
             if not self.speedometer.shows_movement:
-                self._withdraw(self._closed_until)  # their distances count from the other end
+                # The closed desk may have ended these, though that does not show yet.
+                for section in self.announcements.sections:
+                    if section.type in _POWER_TYPES and section.seen < self._closed_until:
+                        self.trail.add(section.copy(), has_desk_closed=True)
+                self._closed_until = -math.inf
                 self.motion.turn()
                 self.speedometer.turn()
                 for remembered in (self.trail, self.traction.changes, self.current.changes):
