@@ -33,6 +33,8 @@ FOUND = {
     "an order falls due during a restart of about a second": 13571,
     "a restart too brief for the watchdog does not open the switch under load": 15109,
     "a start without state finds the switch open and the pantograph on its way up": 17189,
+    "a balise ends a change, and the gateway restarts a second later": 24369,
+    "the only speed is stuck while one distance takes over from another": 25380,
 }
 
 

@@ -32,6 +32,7 @@ class Point(Generic[T]):
     is_certain: bool = True  # or else it may have been cancelled, or lie on another route
     is_passed: bool = False
     is_neared: bool = False  # again, by a train that has set back since it passed
+    ended_m: float = math.inf  # its entry when the on-board ended it, if the train was moving on
     # At this exit the rear is past it, if the on-board seems to have ended it for that.
     run_out_m: float = -math.inf
 
@@ -89,6 +90,9 @@ class Changes(Generic[T]):
         if self.expected and not (is_sent and after in self.expected):
             self.doubt(self.expected[0], "a change ended while the gateway was not running")
         self.expected = []
+        for ended in self._remembered[-1:]:  # a balise may have ended it, which odometry tells a packet later
+            if not ended.is_passed and now - ended.section.seen < self._absence_s:
+                self._judge_end(ended, place, consist)
         if (point := self.announced) is not None:
             entry_m = point.section.entry_m
             # Another value at the same place corrects the point, and is no second one.
@@ -150,16 +154,19 @@ class Changes(Generic[T]):
             return
         self.announced = None
         point.is_certain &= section.entry_m <= 0 or most_ahead_m <= (0 if has_gap else ROUNDING_M)
-        # The on-board ends it when the min safe rear has passed (SUBSET-026 5.20).
-        rear_m = consist.shortest_m + place.least_doubt_m - 2 * ROUNDING_M - motion.speed * self._absence_s
-        has_run_out = (
-            not motion.is_standing and not motion.is_reversing and min(section.entry_m, most_ahead_m) <= -rear_m
+        point.ended_m = (
+            math.inf if motion.is_standing or motion.is_reversing else min(section.entry_m, most_ahead_m)
         )
+        self._judge_end(point, place, consist)
         self._remembered.append(point)
         is_vague = not motion.is_measured or most_ahead_m - least_ahead_m > _VAGUE_M
-        if is_vague and (has_run_out or (has_gap and may_cancel)):
+        if is_vague and (point.has_run_out or (has_gap and may_cancel)):
             self.cross(point)
-        elif has_run_out:  # or it was withdrawn just before, so the measured speed has the last word
+
+    def _judge_end(self, point: Point[T], place: Place, consist: Consist) -> None:
+        """The on-board ends it when the min safe rear has passed (SUBSET-026 5.20)."""
+        rear_m = consist.shortest_m + place.least_doubt_m - 2 * ROUNDING_M - self._motion.speed * self._absence_s
+        if point.ended_m <= -rear_m:  # or it was withdrawn just before, so the measured speed has the last word
             point.run_out_m = 2 * ROUNDING_M - consist.shortest_m
 
     def points(self) -> list[Point[T]]:
@@ -224,7 +231,7 @@ class Changes(Generic[T]):
         earlier, self._remembered = self._remembered, []
         for point in reversed(earlier):
             point.section.turn(train_m or 0, self._motion, now)
-            point.run_out_m = -math.inf
+            point.ended_m, point.run_out_m = math.inf, -math.inf
             beyond = point.before if point.is_passed else point.after
             if point.section.entry_m > NEARBY_M:
                 continue

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fva.railway.track.settings import TrackSettings
 
 CREEP_M_S = 0.05
-_HARDEST_BRAKING_M_S2 = 2.5
+HARDEST_BRAKING_M_S2 = 2.5
 _COUNTER_ERROR = 0.03
 _COUNTER_START_M = 10.0  # a counter that comes back this near to zero has started anew
 
@@ -62,12 +62,12 @@ class Motion:
     def update(self, now: float, reading: Reading | None, place: Place) -> None:
         elapsed_s, speed = now - self._now, self._fastest(reading, now)
         if reading is None:
-            braked = _HARDEST_BRAKING_M_S2 * elapsed_s
+            braked = HARDEST_BRAKING_M_S2 * elapsed_s
             low, high = max(self._low - braked, 0.0), self._top
         else:
             low, high = reading.low, reading.high
             if reading.has_direction:
-                self.may_stop_at = reading.at - self._data_age_s + max(low, -high) / _HARDEST_BRAKING_M_S2
+                self.may_stop_at = reading.at - self._data_age_s + max(low, -high) / HARDEST_BRAKING_M_S2
         heading = None if reading is None else reading.heading
         self.is_standing, self.is_reversing = heading == 0, heading == -1
         self.is_advancing = reading is not None and heading == 1 and reading.has_direction
@@ -89,7 +89,7 @@ class Motion:
         """
         if reading is not None and reading.fastest is not None:
             last, last_at = self._last_odometry or (0.0, reading.at)
-            kept = max(reading.fastest, last - _HARDEST_BRAKING_M_S2 * max(reading.at - last_at, 0))
+            kept = max(reading.fastest, last - HARDEST_BRAKING_M_S2 * max(reading.at - last_at, 0))
             self._last_odometry = (kept, max(reading.at, last_at)) if reading.is_odometry else None
             return self._aged(reading.fastest, reading.at, now)
         if self._last_odometry is not None:

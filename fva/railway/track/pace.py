@@ -6,6 +6,8 @@ import math
 from collections import deque
 from collections.abc import Hashable
 
+from fva.railway.track.motion import HARDEST_BRAKING_M_S2
+
 WINDOW_S = 0.6  # three of these are compared, since a balise can make the distance jump in one
 _FOLLOWED_S = 0.7
 _LARGEST_M = 32766  # beyond it, the code only says "far" (SUBSET-119 Table 5-23)
@@ -25,6 +27,7 @@ class Pace:
         self.streak_m = 0.0  # covered in one direction without a pause; it shows a train too slow for the windows
         self.streak_since = 0.0
         self._moved = -math.inf  # it outlasts a streak that a jump or another distance has ended
+        self._may_stop_at = -math.inf  # the earliest; it outlasts the distances themselves
 
     def observe(self, key: Hashable, distance_m: float, now: float) -> None:
         samples = self._samples
@@ -57,6 +60,7 @@ class Pace:
         overall = _rate(marks[0], marks[3])  # it has less rounding, but a jump can even turn it round
         self.speed = middle if middle * overall < 0 else min(middle, overall, key=abs)
         self.least = min(abs(low), abs(high)) if low * high > 0 else 0.0
+        self._may_stop_at = marks[1][0] + (self.least - 1 / WINDOW_S) / HARDEST_BRAKING_M_S2
 
     def forget(self) -> None:
         self._samples.clear()
@@ -67,7 +71,7 @@ class Pace:
         return now - self.seen < _FOLLOWED_S
 
     def is_moving(self, now: float) -> bool:
-        return now - self._moved < _MOVING_S
+        return now - self._moved < _MOVING_S or now < self._may_stop_at
 
     def heading(self, is_moving: bool, now: float) -> int:
         """0 if it does not show. One metre may be rounding, unless something else says that the train moves."""
