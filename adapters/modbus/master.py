@@ -33,6 +33,7 @@ class _Try:
     is_urgent: bool
     due_at: float
     asked_at: float
+    wait_s: float
 
 
 class Master:
@@ -92,8 +93,9 @@ class Master:
         elif turn := self._turns.choose(now):
             unit, job = turn
             request = job.request()
-            self._open = _Try(unit, job, request, unit.is_urgent(job), unit.take(job, now), now)
-            self._reply_timer.at(now + self._timing.wait_s(len(request) + job.reply_size))
+            wait_s = self._timing.wait_s(len(request) + job.reply_size)
+            self._open = _Try(unit, job, request, unit.is_urgent(job), unit.take(job, now), now, wait_s)
+            self._reply_timer.at(now + wait_s)
             self._port.send(self._framing.request(job.span.device, request, job.reply_size), None)
         elif (next_at := self._turns.next_at()) < math.inf:
             self._wake_timer.at(next_at)
@@ -185,12 +187,14 @@ class Master:
         """Without `stale_ms`, a value does not expire merely because its poll waits for the line."""
         self._open = None
         self._reply_timer.cancel()
-        if now - tried.asked_at <= self._timing.quick_s:
+        if (taken_s := now - tried.asked_at) <= self._timing.quick_s:
             return
-        busy_s = self._timing.excused_s(now - tried.asked_at, len(tried.request) + tried.job.reply_size)
         is_new_trouble = not is_answered and tried.unit.misses < SILENT  # which may be the whole line's
         for unit in self._units.values():
-            if (unit.is_sound and unit is not tried.unit) if is_new_trouble else unit.misses < AWAY:
+            if unit.routine and (
+                (unit.is_sound and unit is not tried.unit) if is_new_trouble else unit.misses < AWAY
+            ):
+                busy_s = min(taken_s, tried.wait_s) + self._timing.gap_s
                 for job in unit.routine:
                     if job.failures < SILENT:
                         job.postpone(busy_s, self._longest_wait_s)

@@ -36,10 +36,6 @@ class Timing:
         """For a reply, from the moment when its request is handed over."""
         return self.timeout_s + (pdu_bytes + 2 * OVERHEAD) * self._character_s
 
-    def excused_s(self, taken_s: float, pdu_bytes: int) -> float:
-        """How much of a slower exchange is not counted against the values that wait meanwhile."""
-        return min(taken_s, self.wait_s(pdu_bytes)) + self.gap_s
-
     def request_ms(self, span: Span) -> float:
         on_the_wire_s = (_PDU_HEADS + data_size(span) + 2 * OVERHEAD) * self._character_s
         return 1000 * (_TURNAROUND_S + on_the_wire_s + self.gap_s)

@@ -59,13 +59,11 @@ class Loop:
         """The next time for periodic housekeeping: just after packets and polls fall due, so it delays none."""
         return self.now + period_s - (self.now - self.engine.epoch - 0.003) % period_s
 
-    def is_stalled(self) -> bool:
-        return monotonic() - self.now > _STALL_S
-
-    def await_turn(self) -> None:
-        """Spins, if this turn has begun ahead of its time."""
-        while monotonic() < self.now:
+    def await_turn(self) -> bool:
+        """Spins, if this turn has begun ahead of its time. False if the loop has stalled within it."""
+        while (late_s := monotonic() - self.now) < 0:
             pass
+        return late_s <= _STALL_S
 
     def post(self, callback: Callable[[], None]) -> None:
         """Runs a callback in the loop. Any thread may call this."""

@@ -38,8 +38,7 @@ class Host(Protocol):
 
     def timer(self, callback: Callable[[float], None]) -> Timer: ...
     def post(self, callback: Callable[[], None]) -> None: ...
-    def await_turn(self) -> None: ...
-    def is_stalled(self) -> bool: ...
+    def await_turn(self) -> bool: ...
 
 
 class Supervisor:
@@ -172,8 +171,7 @@ class Supervisor:
     def send(self, data: bytes, address: Any = None) -> None:
         if self._connection is None:
             return
-        self._loop.await_turn()
-        if self._loop.is_stalled():  # in mid-turn: this was made from values that may have expired since
+        if not self._loop.await_turn():  # this was made from values that may have expired since
             self._counters["dropped", "", "stall"] += 1
             return
         try:
