@@ -50,7 +50,7 @@ def _report(verdicts):
 
 def _arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("count", type=int, nargs="?", default=10_000)
+    parser.add_argument("count", type=int, nargs="?", default=30_000)
     parser.add_argument("--first", type=int, default=0, metavar="SEED")
     parser.add_argument("--vehicle", choices=WIRINGS, help="only this one")
     parser.add_argument("--fault", choices=KINDS, metavar="KIND", help=f"only one of: {', '.join(KINDS)}")

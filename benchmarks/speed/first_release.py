@@ -12,6 +12,7 @@ from statistics import median
 from time import monotonic
 
 from benchmarks.installation import Setting, processor_s
+from benchmarks.speed.baselines import poller, running
 from benchmarks.speed.measures import Row
 from harness.gateway import FVA
 from harness.manual import ROOT
@@ -94,12 +95,24 @@ def _first_s(*run):
         return first_s
 
 
+def _percent(setting, process, seconds):
+    setting.run(4)
+    before = processor_s(process.pid)
+    setting.run(seconds)
+    assert process.poll() is None
+    return 100 * (processor_s(process.pid) - before) / seconds
+
+
 def _share(seconds, *run):
     with _started(*run) as (setting, gateway, _):
-        setting.run(4)
-        before = processor_s(gateway.pid)
-        setting.run(seconds)
-        return 100 * (processor_s(gateway.pid) - before) / seconds
+        return _percent(setting, gateway, seconds)
+
+
+def _bare_share(seconds, vehicle):
+    with Setting(vehicle) as setting:
+        setting.run(0.5)
+        with running(poller, setting.vehicle.adapters["etcs"].host.rpartition(".")[0]) as process:
+            return _percent(setting, process, seconds)
 
 
 def live(seconds):
@@ -113,4 +126,7 @@ def live(seconds):
         # Side by side, since what a wake-up costs on a shared host changes by a third from one minute to the next.
         with multiprocessing.get_context("spawn").Pool(2) as pool:
             shares = pool.starmap(_share, [(seconds, *run) for run in runs], 1)
-        yield Row("Control process, of one core", "at rest", "%", *shares, FIRST_RELEASE, 0.5)
+            yield Row("Control process, of one core", "at rest", "%", *shares, FIRST_RELEASE, 0.5)
+            bare = pool.apply_async(_bare_share, (seconds, runs[1][0]))
+            old_share = pool.apply(_share, (seconds, *runs[1]))
+            yield Row("A bare loop with that traffic", "at rest", "%", bare.get(), old_share, FIRST_RELEASE, 0.5)
