@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import operator
 from collections.abc import Callable, Iterable, Sequence
 
 from ..modbus.pdus import Code
@@ -50,4 +48,5 @@ class PlainMemory:
         self.check_read(span)
         before = self.read(span, 0)
         stored(written, self.cells(span))
-        return list(itertools.compress(itertools.count(span.address), map(operator.ne, before, self.read(span, 0))))
+        cells = self.cells(span)
+        return [address for address, old in enumerate(before, span.address) if cells[address] != old]

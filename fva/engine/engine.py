@@ -232,25 +232,22 @@ class Engine:
     def _drive(self, changes: list[Change]) -> None:
         outputs = self._outputs
         by_port: dict[PortState, dict[str, Value]] = {}
-        seen = {}
+        seen = set()
         # Only an output's last change counts; if it holds, its last valid one.
-        for _, name, value in changes[::-1]:
-            if name in outputs and name not in seen:
-                signal, state = outputs[name]
-                if signal.safe is not None and isinstance(value, Invalid):
-                    if signal.hold:
-                        continue
-                    value = signal.safe
-                elif signal.hold:
-                    self._held.keep(name, value)
-                seen[name] = True
-                if value != state.outputs[name]:
-                    state.outputs[name] = value
-                    if state in by_port:
-                        by_port[state][name] = value
-                    else:
-                        by_port[state] = {name: value}
-        if self.tape is not None and by_port:
+        for _, name, value in reversed(changes):
+            if name not in outputs or name in seen:
+                continue
+            signal, state = outputs[name]
+            if signal.safe is not None and isinstance(value, Invalid):
+                if signal.hold:
+                    continue
+                value = signal.safe
+            elif signal.hold:
+                self._held.keep(name, value)
+            seen.add(name)
+            if value != state.outputs[name]:
+                state.outputs[name] = by_port.setdefault(state, {})[name] = value
+        if by_port and self.tape is not None:
             self.tape += _as_entries(changes, by_port.values())
         for state, changed in by_port.items():
             if state.port is not None:

@@ -126,8 +126,7 @@ class Loop:
         for descriptor in ready:
             if reader := readers.get(descriptor):
                 reader()
-        if timers.heap[0][0] <= now:
-            timers.run_due(now)
+        timers.run_due(now)
 
     def stop_safely(self) -> list[str]:
         """Runs on until the safe values have been written. Returns the ports where time ran out."""

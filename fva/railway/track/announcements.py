@@ -30,7 +30,6 @@ class Announcements:
         self.by_id: dict[int, Section] = {}
         self.sections: list[Section] = []
         self._arrivals = {packet: deque([-math.inf], maxlen=3) for packet in packets}
-        self._oldest = dict.fromkeys(packets, -math.inf)
         self._unreadable: dict[str, set[str]] = {}
         self._empty: dict[str, Sequence[Value] | None] = {}  # most packets are, most of the time
         self.doubted: set[str] = set()  # the types that an unreadable slot may hide
@@ -38,9 +37,7 @@ class Announcements:
 
     def receive(self, packet: str, codes: Sequence[Value], now: float) -> None:
         """`codes` are ID, type, entry and exit of each slot."""
-        arrivals = self._arrivals[packet]
-        arrivals.append(now)
-        self._oldest[packet] = arrivals[0]
+        self._arrivals[packet].append(now)
         if codes == self._empty.get(packet):
             return
         unreadable: set[str] = set()
@@ -76,7 +73,7 @@ class Announcements:
     @property
     def horizon(self) -> float:
         """A condition can be in no packet for a cycle, or in one that is lost: each must lack it three times."""
-        return min(self._oldest.values())
+        return min(arrivals[0] for arrivals in self._arrivals.values())
 
     def withdraw(self) -> list[Section]:
         """Returns those that have ended."""
