@@ -77,7 +77,7 @@ def running(program, argument, count=1):
         if program is not client:  # the baselines get the priority that the gateway gets
             with contextlib.suppress(OSError):
                 os.sched_setscheduler(processes[0].pid, os.SCHED_FIFO, os.sched_param(20))
-        yield processes[0]
+        yield processes
     finally:
         for process in processes:
             process.kill()

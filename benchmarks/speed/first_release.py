@@ -111,7 +111,7 @@ def _share(seconds, *run):
 def _bare_share(seconds, vehicle):
     with Setting(vehicle) as setting:
         setting.run(0.5)
-        with running(poller, setting.vehicle.adapters["etcs"].host.rpartition(".")[0]) as process:
+        with running(poller, setting.vehicle.adapters["etcs"].host.rpartition(".")[0]) as [process]:
             return _percent(setting, process, seconds)
 
 
